@@ -1,0 +1,1 @@
+"""Files, block maxima, declustering and thresholds."""
