@@ -1,0 +1,1 @@
+"""Optimisers and samplers. Batches of points are arrays of shape (parameters, points)."""
