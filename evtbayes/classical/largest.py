@@ -19,8 +19,9 @@ from evtbayes.classical.samples import (
     descending,
     excess_sums,
     unwrap,
+    warn_if_outside,
 )
-from evtbayes.errors import DataError, warn
+from evtbayes.errors import DataError
 
 
 @dataclass(frozen=True)
@@ -138,11 +139,8 @@ class Weissman:
         p = as_probabilities(p)
         check_broadcast(p=p, k=self.k)
         count = self.n * (1 - p if self._map.sign > 0 else p)
-        if not self._exact_n and np.any(count > self.k * (1 + 1e-9)):
-            warn(
-                f"A quantile lies outside the tail that was fitted, the most extreme {np.min(self.k):,} of "
-                f"{self.n:,} values. Raise k, or ask for a p nearer {int(self._map.sign > 0)}."
-            )
+        if not self._exact_n:
+            warn_if_outside(count, self.k, self.n)
         return np.log(count)
 
     def _level(self, log_c: Values) -> np.ndarray:

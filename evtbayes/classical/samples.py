@@ -87,10 +87,26 @@ def excess_scatter(sums: np.ndarray) -> np.ndarray:
     return np.concatenate([[0.0, 0.0], np.cumsum(sums[1:] ** 2 / (j * (j + 1)))])
 
 
-def blank(values: Values, undefined: Values, cause: str, remedy: str = "raise k") -> np.ndarray:
+def blank(
+    values: Values, undefined: Values, cause: str, remedy: str = "raise k", error: type[Exception] = DataError
+) -> np.ndarray:
     """`values` with NaN, and a warning, where `undefined`; an error if that leaves nothing."""
     if np.all(undefined):
-        raise DataError(f"No estimate: {cause}; {remedy}.")
+        raise error(f"No estimate: {cause}; {remedy}.")
     if np.any(undefined):
         warn(f"{np.sum(undefined):,} of {np.size(undefined):,} estimates are NaN, where {cause}.")
     return np.where(undefined, np.nan, values)
+
+
+def quantile_rank(n: int, p: Values) -> np.ndarray:
+    """The rank from below of the sample p-quantile, ceil(n p), unmoved by rounding in the product."""
+    return np.ceil(n * np.asarray(p) * (1 - 1e-14)).astype(np.int64)
+
+
+def warn_if_outside(beyond: Values, count: Values, n: int) -> None:
+    """Warn if more values are expected beyond a quantile than the `count` that its tail was fitted to."""
+    if np.any(beyond > count * (1 + 1e-9)):
+        warn(
+            f"A quantile lies outside the tail that was fitted, the most extreme {np.min(count):,} of {n:,} "
+            "values. Raise k, or ask for a more extreme p."
+        )

@@ -1,0 +1,133 @@
+"""Maximum likelihood for the GPD, as a search in one dimension.
+
+With the excesses scaled to a largest of 1, fix theta = xi / sigma. The best xi is then the mean of
+log1p(theta y). The search runs over s = log1p(theta), which maps the feasible theta onto the real line.
+"""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from evtbayes.checks import as_count, as_number
+from evtbayes.classical.samples import Values, as_excesses
+from evtbayes.errors import DataError, FitError, warn
+from evtbayes.formulas.variate import reduce
+
+IRREGULAR = "xi is -0.5 or less, where the usual standard errors of maximum likelihood do not hold."
+
+
+@dataclass(frozen=True)
+class GPDFit:
+    """The maximum-likelihood `sigma` and `xi` of the GPD, and the maximised `loglik`."""
+
+    sigma: float
+    xi: float
+    loglik: float
+    _excesses: np.ndarray = field(repr=False, compare=False)
+
+    @property
+    def cov(self) -> np.ndarray:
+        """Covariance of (sigma, xi), from the observed information. Warns for xi <= -0.5."""
+        if self.xi <= -0.5:
+            warn(IRREGULAR)
+        # The derivatives in xi cancel to noise at 0, and barely change this close to it.
+        xi = math.copysign(max(abs(self.xi), 1e-5), self.xi)
+        z = self._excesses / self.sigma
+        v = z / (1 + xi * z)
+        slope = (v - reduce(z, xi)) / xi
+        cross = np.sum((1 + xi) * v**2 - v)
+        information = [
+            [(1 + xi) * np.sum(v / (1 + xi * z)), cross],
+            [cross, np.sum(2 * slope - (1 + xi) * (v**2 + 2 * slope) / xi)],
+        ]
+        return np.linalg.inv(information) * np.outer([self.sigma, 1], [self.sigma, 1])
+
+    @property
+    def se(self) -> np.ndarray:
+        """Standard errors of (sigma, xi)."""
+        return np.sqrt(np.diag(self.cov))
+
+
+def gpd_mle(excesses: ArrayLike) -> GPDFit:
+    """Fit the GPD by maximum likelihood: the highest local maximum, which always has xi > -1.
+
+    Parameters
+    ----------
+    excesses
+        At least three amounts by which values exceed a threshold.
+
+    Raises
+    ------
+    FitError
+        If the likelihood has no local maximum, as is common for a few excesses with a short tail.
+    """
+    values = as_excesses(excesses, 3)
+    found = maximise(values)
+    if found is None:
+        raise FitError(
+            f"The GPD likelihood of these {values.size:,} excesses has no maximum with xi > -1: they end too "
+            "abruptly, or too many tie. Lower the threshold, or use a Bayesian fit."
+        )
+    return GPDFit(*found, values)
+
+
+def gpd_covariance(sigma: float, xi: float, n: int) -> np.ndarray:
+    """Smith's large-sample covariance of the maximum-likelihood (sigma, xi): the Cramér-Rao bound.
+
+    Parameters
+    ----------
+    sigma, xi
+        The GPD's scale, and its shape, above -0.5.
+    n
+        The number of excesses.
+    """
+    sigma, xi = as_number(sigma, "sigma", positive=True), as_number(xi, "xi")
+    if xi <= -0.5:
+        raise DataError(f"Smith's covariance holds for xi above -0.5, not {xi:g}; use a Bayesian fit.")
+    shape, cross, scale = unit_covariance(xi)
+    return np.array([[scale * sigma**2, cross * sigma], [cross * sigma, shape]]) / as_count(n, "n")
+
+
+def unit_covariance(xi: Values) -> tuple[Values, Values, Values]:
+    """Variance of xi, its covariance with log sigma, and the variance of log sigma, for one excess."""
+    return (1 + xi) ** 2, -(1 + xi), 2 * (1 + xi)
+
+
+def maximise(excesses: np.ndarray) -> tuple[float, float, float] | None:
+    """sigma, xi and the log-likelihood at the highest local maximum, if there is one."""
+    largest = float(excesses.max())
+    if largest == 0:
+        return None
+    y = excesses / largest
+    # No maximum with xi above -0.999 lies outside these.
+    low, high = -math.log(y.size) - 7, min(7 - math.log(y[y > 0].min()), 600)
+    for step in (1.0, 0.04):
+        grid = (np.arange(low // step, high // step + 2) + 0.5) * step
+        rows = max(1, 2**16 // y.size)
+        rising = np.concatenate([_score(grid[i : i + rows], y) for i in range(0, grid.size, rows)]) > 0
+        peaks = [
+            scipy.optimize.brentq(_score, grid[i], grid[i + 1], args=(y,), xtol=1e-11)
+            for i in np.flatnonzero(rising[:-1] & ~rising[1:])
+        ]
+        if peaks:
+            sigma, xi, loglik = max((profile(s, y) for s in peaks), key=lambda fit: fit[2])
+            return sigma * largest, xi, loglik - y.size * math.log(largest)
+    return None
+
+
+def profile(s: float, y: np.ndarray) -> tuple[float, float, float]:
+    """The best sigma and xi >= -1 at s, and their log-likelihood."""
+    theta = math.expm1(s) or 1e-100
+    xi = max(float(np.log1p(theta * y).mean()), -1.0)
+    return xi / theta, xi, -y.size * (math.log(xi / theta) + xi + 1)
+
+
+def _score(s: Values, y: np.ndarray) -> Values:
+    """The slope of the profile log-likelihood in s, for each excess."""
+    theta = np.expm1(s + 2e-8 * (abs(s) < 1e-8))
+    w = np.multiply.outer(theta, y)
+    xi, share = np.log1p(w).sum(axis=-1) / y.size, (w / (1 + w)).sum(axis=-1) / y.size
+    return (xi - (1 + xi) * share) / xi * (1 + 1 / theta)
