@@ -1,6 +1,6 @@
 """The reduced variate t = log1p(xi z) / xi, of which every likelihood here is a function."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,13 +23,46 @@ def reduce(z: Array, xi: Array, xp: Any = np) -> Array:
         with np.errstate(divide="ignore"):
             return np.log1p(np.maximum(xi * z, -1.0)) / xi
     infinite = xp.isinf(z)
-    finite_z = xp.where(infinite, 0.0, z)
-    w = xi * finite_z
+    t, outside = _reduce_inside(xp.where(infinite, 0.0, z), xi, xp)
+    return xp.where(infinite | outside, xp.where(z > 0, np.inf, -np.inf), t)
+
+
+def _reduce_inside(z: Array, xi: Array, xp: Any) -> tuple[Array, Array]:
+    """t for a finite z, or 0 outside the support; and where that is."""
+    if xp is np:
+        t = reduce(z, xi)
+        return np.where(np.isinf(t), 0.0, t), np.isinf(t)
+    w = xi * z
     small, outside = xp.abs(w) < _SERIES_BELOW, w <= -1
     s = xp.where(small, w, 0.0)
-    series = finite_z * (1 - s * (1 / 2 - s * (1 / 3 - s * (1 / 4 - s / 5))))
+    series = z * (1 - s * (1 / 2 - s * (1 / 3 - s * (1 / 4 - s / 5))))
     closed = xp.log1p(xp.where(outside, 0.0, w)) / xp.where(small, 1.0, xi)
-    return xp.where(infinite | outside, xp.where(z > 0, np.inf, -np.inf), xp.where(small, series, closed))
+    return xp.where(small, series, closed), outside
+
+
+class Position(NamedTuple):
+    """A value on the reduced scale. `t` stays finite outside the support, and so do gradients."""
+
+    t: Array
+    outside: Array
+    high: Array  # on which side, if outside
+
+    def choose(self, below: Array, inside: Array, above: Array, xp: Any = np) -> Array:
+        return xp.where(self.outside, xp.where(self.high, above, below), inside)
+
+    def extended(self, xp: Any = np) -> Array:
+        """t, infinite outside the support."""
+        return self.choose(-np.inf, self.t, np.inf, xp)
+
+
+def locate(y: Array, mu: Array, sigma: Array, xi: Array | None, xp: Any = np) -> Position:
+    """The position of y, which may be infinite. `xi=None` is a shape fixed at 0."""
+    infinite = xp.isinf(y)
+    z = (xp.where(infinite, mu, y) - mu) / sigma
+    if xi is None:
+        return Position(z, infinite, y > mu)
+    t, outside = _reduce_inside(z, xi, xp)
+    return Position(t, infinite | outside, y > mu)
 
 
 def expand(t: Array, xi: Array, xp: Any = np) -> Array:
@@ -54,6 +87,16 @@ def expand(t: Array, xi: Array, xp: Any = np) -> Array:
 def log_intensity(t: Array, log_sigma: Array, xi: Array) -> Array:
     """Log-density of the Poisson process of extremes, at a point inside the support."""
     return -log_sigma - (1 + xi) * t
+
+
+def count_above(t: Array, xp: Any = np) -> Array:
+    """exp(-t), the expected number of a block's points above t."""
+    if xp is np:
+        with np.errstate(over="ignore"):
+            return np.exp(-t)
+    # An overflow inside the graph would turn the zero gradient of an unused branch into NaN.
+    huge = t < -700
+    return xp.where(huge, np.inf, xp.exp(-xp.where(huge, 0.0, t)))
 
 
 def log1mexp(x: Array, xp: Any = np) -> Array:
