@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.checks import as_count
+from evtbayes.checks import as_count, plural
 from evtbayes.errors import DataError
 from evtbayes.records.timeline import DAY, sampling, seconds
 
@@ -27,6 +27,16 @@ def as_length(length: Any, name: str) -> int | pd.Timedelta:
     if not time >= pd.Timedelta(0):
         raise DataError(f'{name} must be a number of steps or a time such as "3D" or "12h", not {length!r}.')
     return time
+
+
+def length_in_words(length: Any) -> str:
+    length = as_length(length, "length")
+    if isinstance(length, int):
+        return plural(length, "step")
+    for size, unit in [(DAY, "day"), (3600, "hour"), (60, "minute")]:
+        if length.total_seconds() % size == 0:
+            return plural(int(length.total_seconds() // size), unit)
+    return f"{length.total_seconds():g} s"
 
 
 def clock(

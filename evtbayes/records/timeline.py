@@ -117,9 +117,9 @@ def sampling(index: pd.DatetimeIndex) -> Sampling:
     if intervals.max() < _ALIKE * intervals.min() and intervals.size >= _STEADY:
         return Sampling(np.append(intervals, intervals[-1]), regular=True)
     weekdays = bool(_alike(intervals, DAY).mean() > _MIN_REGULAR and len(index) > 20)
-    weekdays = weekdays and index.dayofweek.max() < 5
+    weekdays = weekdays and index.day_of_week.max() < 5
     if weekdays:
-        weekend = 2 * DAY * (index.dayofweek == 4)
+        weekend = 2 * DAY * (index.day_of_week == 4)
         intervals = np.diff(np.busday_count("1970-01-01", index.tz_localize(None).to_numpy("M8[D]"))) * DAY
     kept = _keeps_interval(intervals)
     if not kept.any():

@@ -1,0 +1,257 @@
+"""Cuts a record into years, seasons or blocks of one length, and judges which are complete enough."""
+
+import calendar
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.checks import as_count, as_number, as_vector, plural, tail_sign
+from evtbayes.errors import DataError, warn
+from evtbayes.records.timeline import WEEKDAYS_NOTE, YEAR, sampling, seconds, tidy_order, timed
+
+
+@dataclass(frozen=True)
+class Record:
+    """A series in time order, with the chosen tail turned upwards."""
+
+    values: np.ndarray
+    index: pd.Index
+    sign: int
+    name: Any
+    notes: list[str]
+
+    @property
+    def times(self) -> pd.DatetimeIndex | None:
+        return self.index if isinstance(self.index, pd.DatetimeIndex) else None
+
+
+def as_record(x: Any, tail: str) -> Record:
+    sign, series = tail_sign(tail), timed(x)
+    if isinstance(x, pd.DataFrame):
+        if x.shape[1] != 1:
+            raise DataError(
+                f"Expected one series, not a table of {plural(x.shape[1], 'column')}; "
+                "choose with evtbayes.records.pick(table, column, time)."
+            )
+        x = x.iloc[:, 0]
+    values = as_vector(x if series is None else series)
+    index = x.index if isinstance(x, pd.Series) else pd.RangeIndex(values.size)
+    notes: list[str] = []
+    if series is not None:
+        index = series.index
+        if not (np.diff(index.asi8) > 0).all():
+            order, notes = tidy_order(series)
+            values, index = values[order], index[order]
+    values *= sign
+    return Record(values, index, sign, getattr(x, "name", None), notes)
+
+
+@dataclass
+class Blocks:
+    """Stretches `starts[i]:stops[i]` of a record, each with the share of it that was observed."""
+
+    labels: pd.Index
+    starts: np.ndarray
+    stops: np.ndarray
+    coverage: np.ndarray
+    noun: str
+    detail: str = ""
+    cautions: list[str] = field(default_factory=list)
+
+
+def reduce_blocks(ufunc: np.ufunc, values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """`ufunc` over each stretch of `values`; NaN for an empty one."""
+    result, filled = np.full(starts.size, np.nan), stops > starts
+    edges = np.column_stack([starts[filled], stops[filled]]).ravel()
+    result[filled] = ufunc.reduceat(values, edges[edges < values.size], dtype=float)[::2]
+    return result
+
+
+def cut(record: Record, start_month: Any, season: Any, block_size: Any, min_coverage: Any) -> Blocks:
+    """The blocks of a record that are complete enough. Warns of the others."""
+    least = as_number(min_coverage, "min_coverage")
+    if not 0 <= least <= 1:
+        raise DataError(f"min_coverage is a share between 0 and 1, such as 0.9, not {min_coverage!r}.")
+    first, months = _months(start_month, season)
+    if record.times is not None:
+        if block_size is not None:
+            raise DataError("block_size is for data without times; leave it out, or pass the bare values.")
+        blocks = _by_calendar(record.values, record.times, first, months, judge=least > 0)
+    elif (first, months) != (1, 12):
+        raise DataError("start_month and season need dates: give a Series with a time index (--time).")
+    elif block_size is not None:
+        blocks = _by_length(record.values, as_count(block_size, "block_size"))
+    elif str(record.index.name).lower() == "year" and record.index.dtype.kind in "iu":
+        blocks = _by_label(record, judge=least > 0)
+    else:
+        raise DataError(
+            "The data have no times. Give a Series with a time index (--time), "
+            "or the number of values in a block: block_size= (--per-year)."
+        )
+    blocks = _complete(blocks, least, record)
+    for caution in blocks.cautions:
+        warn(caution)
+    return blocks
+
+
+def _months(start_month: Any, season: Any) -> tuple[int, int]:
+    """The first month of a block, and its length in months."""
+    first = as_count(start_month, "start_month")
+    if first > 12:
+        raise DataError(f"start_month must be a month from 1 to 12, not {start_month!r}.")
+    if season is None:
+        return first, 12
+    if first != 1:
+        raise DataError("Give start_month or season, not both: a season starts with its first month.")
+    if isinstance(season, str):
+        start = ("JFMAMJJASOND" * 2).find(season.upper())
+        if start >= 0 and 2 <= len(season) <= 12:
+            return start + 1, len(season)
+    else:
+        months = as_vector(season, "season")
+        if months.size <= 12 and np.isin(months, range(1, 13)).all() and (np.diff(months) % 12 == 1).all():
+            return int(months[0]), months.size
+    raise DataError(f'season must be consecutive months, such as "DJF" or [12, 1, 2], not {season!r}.')
+
+
+def _by_length(values: np.ndarray, size: int) -> Blocks:
+    starts = np.arange(0, values.size, size)
+    stops = np.minimum(starts + size, values.size)
+    coverage = reduce_blocks(np.add, ~np.isnan(values), starts, stops) / size
+    labels = pd.RangeIndex(1, starts.size + 1, name="block")
+    return Blocks(labels, starts, stops, coverage, "block", f" of {plural(size, 'value')}")
+
+
+def _by_label(record: Record, judge: bool) -> Blocks:
+    years = record.index.to_numpy()
+    starts = np.flatnonzero(np.r_[True, years[1:] != years[:-1]])
+    stops = np.append(starts[1:], years.size)
+    if starts.size != np.unique(years).size:
+        raise DataError("The rows of a year are not together; sort them with .sort_index(kind='stable').")
+    present = reduce_blocks(np.add, ~np.isnan(record.values), starts, stops)
+    blocks = Blocks(pd.Index(years[starts], name="year"), starts, stops, present / (stops - starts), "year")
+    if judge and starts.size < years.size:
+        blocks.cautions.append("The rows have a year but no date, so absent rows cannot be noticed.")
+    return blocks
+
+
+def _by_calendar(values: np.ndarray, times: pd.DatetimeIndex, first: int, months: int, judge: bool) -> Blocks:
+    # The calendar is the gauge's own: its wall clock decides the year, not UTC. An hour that the clocks
+    # repeat is out of order there, and stays in the block that has begun.
+    wall = times.tz_localize(None).to_numpy()
+    wall = np.maximum.accumulate(wall) if times.tz else wall
+    years = np.arange(times[0].year - 1, times[-1].year + 1)
+    opens = ((years - 1970) * 12 + first - 1).astype("M8[M]")
+    closes = opens + np.timedelta64(months, "M")
+    whole_seconds = wall.astype("M8[s]", copy=False)
+    starts, stops = (np.searchsorted(whole_seconds, edge.astype("M8[s]")) for edge in (opens, closes))
+    lengths = (closes.astype("M8[s]") - opens.astype("M8[s]")).astype(float)
+    del wall, whole_seconds
+
+    present = ~np.isnan(values)
+    counts = np.nan_to_num(reduce_blocks(np.add, present, starts, stops))
+    crosses = first + months > 13
+    noun = "year" if months == 12 else "season"
+    detail = f" from {calendar.month_name[first]} to {calendar.month_name[(first + months - 2) % 12 + 1]}"
+    if crosses:
+        detail += ", each named by the year in which it ends"
+    if not counts.any():
+        raise DataError(f"No value falls in the {noun}{detail}; choose another season.")
+    within = slice(np.flatnonzero(stops > starts)[0], np.flatnonzero(stops > starts)[-1] + 1)
+    starts, stops, lengths, counts = starts[within], stops[within], lengths[within], counts[within]
+    labels = pd.Index(years[within] + crosses, name="year")
+    blocks = Blocks(
+        labels, starts, stops, np.sign(counts), noun, "" if (first, months) == (1, 12) else detail
+    )
+    if counts.max() <= 3 and _is_annual(times[present]):
+        _check_annual(blocks, counts, months)
+    elif judge:
+        _measure_coverage(blocks, times, present, lengths, counts)
+    return blocks
+
+
+def _is_annual(times: pd.DatetimeIndex) -> bool:
+    return len(times) > 1 and np.median(np.diff(seconds(times))) > 0.7 * YEAR
+
+
+def _check_annual(blocks: Blocks, counts: np.ndarray, months: int) -> None:
+    if months < 12:
+        raise DataError("The record has one value a year, which cannot be split by season; leave season out.")
+    if counts.max() > 1:
+        blocks.cautions.append(
+            f"The record looks like annual values already, but {blocks.labels[counts.argmax()]} has several. "
+            "If its year starts in another month, give start_month= (--start-month)."
+        )
+
+
+def _measure_coverage(
+    blocks: Blocks, times: pd.DatetimeIndex, present: np.ndarray, lengths: np.ndarray, counts: np.ndarray
+) -> None:
+    found, spans = sampling(times if present.all() else times[present]), np.zeros(present.size)
+    if found.regular:
+        spans[present] = found.spans
+    elif not present.all() and (found := sampling(times)).regular:
+        spans = found.spans * present
+    else:
+        blocks.cautions.append(
+            f"The times are irregular, so gaps cannot be told from quiet spells: every {blocks.noun} with a "
+            f"value is kept, from {times[0].date()} to {times[-1].date()}. If all are complete, "
+            "say so with min_coverage=0 (--min-coverage 0)."
+        )
+        return
+    observed = np.nan_to_num(reduce_blocks(np.add, spans, blocks.starts, blocks.stops))
+    step = observed / np.maximum(counts, 1)
+    # Weeks do not divide a year: a block that lacks less than a step lacks nothing.
+    blocks.coverage = np.where(lengths - observed < 0.9 * step, 1, observed / lengths)
+    if found.weekdays:
+        blocks.cautions.append(WEEKDAYS_NOTE)
+    step = step[blocks.coverage > 0.5]
+    if step.size and step.max() > 1.9 * step.min() and times.is_unique:
+        blocks.cautions.append(
+            f"The sampling interval changes, between {_in_words(step.min())} and {_in_words(step.max())} "
+            f"on a {blocks.noun}'s average; sparser readings miss more of the extremes."
+        )
+
+
+def _in_words(time: float) -> str:
+    for size, unit in [(86_400, "d"), (3600, "h"), (60, "min")]:
+        if time >= size:
+            return f"{time / size:.3g} {unit}"
+    return f"{time:.3g} s"
+
+
+def _complete(blocks: Blocks, least: float, record: Record) -> Blocks:
+    keep = (blocks.coverage >= least - 1e-9) & (blocks.coverage > 0)
+    if not keep.any():
+        raise DataError(
+            f"No {blocks.noun} is {least:.0%} complete; the best has {_percent(blocks.coverage.max())}. Give a "
+            "longer record, lower min_coverage= (--min-coverage), or name the months observed: season= (--season)."
+        )
+    if not keep.all():
+        out = np.flatnonzero(~keep)
+        listed = ", ".join(f"{blocks.labels[i]} ({_percent(blocks.coverage[i])})" for i in out[:12])
+        reason = f"under {least:.0%} complete" if least else "without values"
+        more = f" and {out.size - 12:,} more" if out.size > 12 else ""
+        caution = f"Left out {plural(out.size, blocks.noun)} {reason}: {listed}{more}."
+        peaks = reduce_blocks(np.fmax, record.values, blocks.starts, blocks.stops)
+        if np.nanmax(peaks) > peaks[keep].max():
+            worst = np.nanargmax(peaks)
+            caution += (
+                f" The most extreme value of all, {record.sign * peaks[worst]:g} in {blocks.labels[worst]}, "
+                "is among them; a lower min_coverage= (--min-coverage) keeps it."
+            )
+        blocks.cautions.append(caution)
+    return replace(
+        blocks,
+        labels=blocks.labels[keep],
+        starts=blocks.starts[keep],
+        stops=blocks.stops[keep],
+        coverage=blocks.coverage[keep],
+    )
+
+
+def _percent(share: float) -> str:
+    """Rounded down, so that a block under 90% is never shown as 90%."""
+    return f"{int(share * 100 + 1e-9)}%"

@@ -1,0 +1,213 @@
+"""The extremes of a raw series: block maxima, the k largest events, and cluster peaks."""
+
+from collections.abc import Sequence
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.checks import as_count, as_number, plural
+from evtbayes.errors import DataError
+from evtbayes.records.blocks import Blocks, Record, as_record, cut, reduce_blocks
+from evtbayes.records.runs import clock, cluster_peaks, length_in_words
+
+
+def block_maxima(
+    series: Any,
+    start_month: int = 1,
+    min_coverage: float = 0.9,
+    *,
+    season: str | Sequence[int] | None = None,
+    block_size: int | None = None,
+    tail: str = "upper",
+) -> pd.Series:
+    """The largest (or smallest) value of each year, season or block.
+
+    Parameters
+    ----------
+    series : Series, DataArray or array_like
+        The record, with a time index in any order; or plain values with `block_size`.
+    start_month : int
+        The month in which a year starts. A block is named by the year in which it ends.
+    min_coverage : float
+        Blocks observed for less than this share of their time are left out, with an `EVTWarning`.
+    season : str or sequence of int, optional
+        Consecutive months, such as `"DJF"` or `[12, 1, 2]`: one block a year, of these months alone.
+    block_size : int, optional
+        The number of values in a block, for data without times.
+    tail : {"upper", "lower"}
+        `"lower"` takes minima.
+
+    Returns
+    -------
+    Series
+        Indexed by `year` (or `block`, from 1). `attrs["notes"]` says what was taken and left out.
+
+    Examples
+    --------
+    >>> block_maxima([1, 5, 2, 7, 3, 4], block_size=3).tolist()
+    [5.0, 7.0]
+    """
+    record = as_record(series, tail)
+    blocks = cut(record, start_month, season, block_size, min_coverage)
+    peaks = reduce_blocks(np.fmax, record.values, blocks.starts, blocks.stops)
+    result = pd.Series(record.sign * peaks, index=blocks.labels, name=record.name)
+    result.attrs["notes"] = _notes("maximum" if record.sign > 0 else "minimum", record, blocks)
+    return result
+
+
+def top_k(
+    series: Any,
+    k: int,
+    separation: int | str | timedelta,
+    start_month: int = 1,
+    min_coverage: float = 0.9,
+    *,
+    season: str | Sequence[int] | None = None,
+    block_size: int | None = None,
+    tail: str = "upper",
+) -> pd.DataFrame:
+    """The `k` largest independent events of each year, season or block.
+
+    The largest value of the record is an event, and the values less than `separation` from it are struck
+    out; then the largest that remains, and so on. Blocks play no part in this, so a storm at the turn of
+    the year counts once, in the year of its peak.
+
+    Parameters
+    ----------
+    series : Series, DataArray or array_like
+        As in `block_maxima`.
+    k : int
+        The number of events to take from each block.
+    separation : int, str or timedelta
+        The least distance between two events: a number of steps, or a time such as `"3D"`.
+    start_month : int
+        As in `block_maxima`.
+    min_coverage : float
+        As in `block_maxima`.
+    season : str or sequence of int, optional
+        As in `block_maxima`.
+    block_size : int, optional
+        As in `block_maxima`.
+    tail : {"upper", "lower"}
+        `"lower"` takes the smallest.
+
+    Returns
+    -------
+    DataFrame
+        A row for each block, with columns `r1` (the most extreme) to `rk`, padded with NaN where a block has
+        fewer events. `attrs["notes"]` says what was taken and left out.
+
+    Examples
+    --------
+    >>> top_k([1, 9, 8, 2, 5, 3], k=2, separation=2, block_size=6).to_numpy().tolist()
+    [[9.0, 5.0]]
+    """
+    record, k = as_record(series, tail), as_count(k, "k")
+    blocks = cut(record, start_month, season, block_size, min_coverage)
+    if k > (longest := int((blocks.stops - blocks.starts).max())):
+        raise DataError(
+            f"k is {k:,}, but no {blocks.noun} has more than {plural(longest, 'value')}; lower k."
+        )
+    events = _Events(record.values, *clock(record.values.size, separation, record.times, "separation"))
+    table = np.full((len(blocks.labels), k), np.nan)
+    for row, start, stop in zip(table, blocks.starts, blocks.stops, strict=True):
+        largest = events.largest(start, stop, k)
+        row[: largest.size] = record.sign * largest
+    result = pd.DataFrame(table, index=blocks.labels, columns=[f"r{rank + 1}" for rank in range(k)])
+    what = f"{k} {'largest' if record.sign > 0 else 'smallest'} events"
+    notes = _notes(f"{what}, at least {length_in_words(separation)} apart,", record, blocks)
+    if short := int(np.isnan(table[:, -1]).sum()):
+        notes.append(f"Found fewer than {plural(k, 'event')} in {plural(short, blocks.noun)}.")
+    result = result.dropna(how="all")
+    result.attrs["notes"] = notes
+    return result
+
+
+class _Events:
+    """Finds separated events on demand, so that the work grows with k and not with all the small ones."""
+
+    def __init__(self, values: np.ndarray, ticks: np.ndarray, separation: float) -> None:
+        self.values, self.ticks, self.separation = values, ticks, separation
+        self.open = np.where(np.isnan(values), -np.inf, values)
+        self.taken = np.zeros(values.size, dtype=bool)
+
+    def largest(self, start: int, stop: int, k: int) -> np.ndarray:
+        """The k largest events in `start:stop`, descending."""
+        while True:
+            found = np.sort(self.values[start:stop][self.taken[start:stop]])[::-1][:k]
+            best = start + int(self.open[start:stop].argmax())
+            if self.open[best] <= (found[-1] if found.size == k else -np.inf):
+                return found
+            self._settle(best)
+
+    def _settle(self, position: int) -> None:
+        """Takes or strikes out a value. A larger neighbour, in whichever block, is settled first."""
+        waiting = [position]
+        while waiting:
+            here = waiting[-1]
+            if self.open[here] == -np.inf:
+                waiting.pop()
+                continue
+            low = min(here, int(self.ticks.searchsorted(self.ticks[here] - self.separation, "right")))
+            high = max(here + 1, int(self.ticks.searchsorted(self.ticks[here] + self.separation, "left")))
+            rival = low + int(self.open[low:high].argmax())
+            if rival == here:
+                self.taken[here], self.open[low:high] = True, -np.inf
+            else:
+                waiting.append(rival)
+
+
+def decluster(series: Any, threshold: float, run: int | str | timedelta, *, tail: str = "upper") -> pd.Series:
+    """The peak of each cluster of exceedances, by runs declustering.
+
+    Parameters
+    ----------
+    series : Series, DataArray or array_like
+        The record. Missing values and absent rows count as time without an exceedance.
+    threshold : float
+        Values strictly beyond it are exceedances.
+    run : int, str or timedelta
+        Exceedances at most this far apart are one cluster: a number of steps, or a time such as `"3D"`.
+        So a cluster ends after `run` steps without an exceedance, and 0 keeps every exceedance.
+    tail : {"upper", "lower"}
+        `"lower"` takes the troughs below the threshold.
+
+    Returns
+    -------
+    Series
+        The peaks, at their times (or labels, or positions). `attrs["notes"]` says what was taken.
+
+    Examples
+    --------
+    >>> decluster([0, 5, 0, 7, 0, 0, 6], threshold=4, run=2).to_dict()
+    {3: 7.0, 6: 6.0}
+    """
+    record, threshold = as_record(series, tail), as_number(threshold, "threshold")
+    peaks = cluster_peaks(record.values, record.sign * threshold, run, record.times)
+    side = "above" if record.sign > 0 else "below"
+    if not peaks.size:
+        raise DataError(
+            f"No value is {side} the threshold {threshold:g}; the most extreme is "
+            f"{record.sign * np.nanmax(record.values):g}. Move the threshold, or check its units."
+        )
+    result = pd.Series(record.sign * record.values[peaks], index=record.index[peaks], name=record.name)
+    exceedances = int((record.values > record.sign * threshold).sum())
+    result.attrs["notes"] = [
+        f"Took the peaks of {plural(peaks.size, 'cluster')} from {plural(exceedances, 'value')} {side} "
+        f"{threshold:g}; those at most {length_in_words(run)} apart are one cluster.",
+        *record.notes,
+    ]
+    return result
+
+
+def _notes(what: str, record: Record, blocks: Blocks) -> list[str]:
+    missing = int(np.isnan(record.values).sum())
+    return [
+        f"Took the {what} of each of {plural(len(blocks.labels), blocks.noun)}{blocks.detail} "
+        f"({blocks.labels.min()} to {blocks.labels.max()}), from {plural(record.values.size - missing, 'value')}"
+        + (f" and {missing:,} missing." if missing else "."),
+        *record.notes,
+        *blocks.cautions,
+    ]
