@@ -5,13 +5,18 @@ of it. G is a unit gamma of shape k in the limit, and n times a Beta(k, n - k + 
 size n. The pivot of the location has c = 1, and that of the quantile 1 - c / n has that c.
 """
 
-from functools import cache
-
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from evtbayes.classical.samples import Values, as_counts, as_probabilities, check_broadcast, unwrap
+from evtbayes.classical.samples import (
+    Values,
+    as_counts,
+    as_probabilities,
+    check_broadcast,
+    legendre_nodes,
+    unwrap,
+)
 from evtbayes.errors import FitError
 
 _NEGLIGIBLE = 1e-18
@@ -75,7 +80,7 @@ def _over_w(u: np.ndarray, k: np.ndarray, log_c: np.ndarray, n: int | None) -> n
         with np.errstate(divide="ignore", invalid="ignore"):
             kink = np.clip(np.nan_to_num((k - 1) * (log_c - np.log(n)) / u), low, high)
         low, high = np.where(u >= 0, kink, low), np.where(u >= 0, high, kink)
-    gamma, weights = _nodes(low, high)
+    gamma, weights = legendre_nodes(low, high)
     density = np.exp((k - 2) * np.log(gamma) - gamma - special.gammaln(k - 1))
     return (weights * density * _g_exceeds(log_c - u * gamma / (k - 1), k, n)).sum(axis=1)
 
@@ -92,7 +97,7 @@ def _over_y(u: np.ndarray, k: np.ndarray, log_c: np.ndarray, n: int | None) -> n
     low, high = np.log(ends)
     # Only the Y of the same sign as u need integrating.
     split = np.clip(log_c, low, high)
-    log_g, weights = _nodes(np.where(u > 0, low, split), np.where(u > 0, split, high))
+    log_g, weights = legendre_nodes(np.where(u > 0, low, split), np.where(u > 0, split, high))
     if n:
         log_b = log_g - np.log(n)
         log_density = (
@@ -110,13 +115,3 @@ def _g_exceeds(log_g: np.ndarray, k: np.ndarray, n: int | None) -> np.ndarray:
     if n:
         return scipy.special.betaincc(k, n - k + 1, np.minimum(g / n, 1))
     return scipy.special.gammaincc(k, g)
-
-
-@cache
-def _legendre() -> tuple[np.ndarray, np.ndarray]:
-    return np.polynomial.legendre.leggauss(80)
-
-
-def _nodes(low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    points, weights = _legendre()
-    return low + (high - low) * (points + 1) / 2, (high - low) * weights / 2

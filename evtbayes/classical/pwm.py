@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evtbayes.classical.samples import as_excesses, as_varied
+from evtbayes.classical.samples import Values, as_excesses, as_varied
 from evtbayes.errors import FitError
 
 _LOG_2, _LOG_1_5 = math.log(2), math.log(1.5)
@@ -16,9 +16,9 @@ _LOG_2, _LOG_1_5 = math.log(2), math.log(1.5)
 class Parameters:
     """Location `mu`, scale `sigma` and shape `xi`; xi > 0 is a heavy tail."""
 
-    mu: float
-    sigma: float
-    xi: float
+    mu: Values
+    sigma: Values
+    xi: Values
 
 
 def gev_pwm(x: ArrayLike) -> Parameters:

@@ -1,5 +1,6 @@
-"""Checks and order statistics that the classical estimators share."""
+"""Checks and small sums that the classical estimators share."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -110,3 +111,24 @@ def warn_if_outside(beyond: Values, count: Values, n: int) -> None:
             f"A quantile lies outside the tail that was fitted, the most extreme {np.min(count):,} of {n:,} "
             "values. Raise k, or ask for a more extreme p."
         )
+
+
+def as_parameters(
+    mu: Any, sigma: Any, xi: Any, names: tuple[str, ...] = ("mu", "sigma", "xi")
+) -> tuple[np.ndarray, ...]:
+    arrays = {name: as_numbers(value, name) for name, value in zip(names, (mu, sigma, xi), strict=True)}
+    check_broadcast(**arrays)
+    if (smallest := arrays[names[1]].min()) <= 0:
+        raise DataError(f"{names[1]} must be positive, not {smallest:g}.")
+    return tuple(array.copy() for array in np.broadcast_arrays(*arrays.values()))
+
+
+@cache
+def _legendre() -> tuple[np.ndarray, np.ndarray]:
+    return np.polynomial.legendre.leggauss(80)
+
+
+def legendre_nodes(low: Values, high: Values) -> tuple[np.ndarray, np.ndarray]:
+    """Gauss-Legendre points and weights, along a last axis."""
+    points, weights = _legendre()
+    return low + (high - low) * (points + 1) / 2, (high - low) * weights / 2

@@ -1,0 +1,188 @@
+"""Order statistics and norming constants of a known parent law."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike
+
+from evtbayes.checks import as_count, as_floats, one_of, tail_sign
+from evtbayes.classical.samples import Values, as_probabilities, unwrap
+from evtbayes.errors import DataError, FitError
+
+# SciPy's newer distribution classes spell these differently.
+_NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
+
+
+def _call(parent: Any, method: str, argument: Any) -> Any:
+    with np.errstate(all="ignore"):
+        return (getattr(parent, method, None) or getattr(parent, _NEWER_NAMES[method]))(argument)
+
+
+def _check(parent: Any) -> None:
+    try:
+        quartiles = np.array([_call(parent, "ppf", p) for p in (0.25, 0.75)])
+        usable = quartiles.shape == (2,) and 0 < parent.pdf(quartiles[0] + np.ptp(quartiles) * 1e-9) < np.inf
+    except (AttributeError, TypeError):
+        usable = False
+    if not usable:
+        raise DataError(
+            "parent must be one continuous SciPy distribution with valid parameters, such as stats.gamma(2)."
+        )
+
+
+@dataclass(frozen=True)
+class OrderStatistic:
+    """The exact law of the `r`-th smallest of `n` independent values; made by `order_statistic`."""
+
+    parent: Any
+    r: int
+    n: int
+
+    def cdf(self, x: ArrayLike) -> Values:
+        """The probability of a value of at most x."""
+        return unwrap(self._tail_mass(as_floats(x, "x", infinite=True), -1))
+
+    def sf(self, x: ArrayLike) -> Values:
+        """The probability of a value above x."""
+        return unwrap(self._tail_mass(as_floats(x, "x", infinite=True), 1))
+
+    def pdf(self, x: ArrayLike) -> Values:
+        """The density."""
+        x, special = as_floats(x, "x", infinite=True), scipy.special
+        below, above = (_call(self.parent, method, x) for method in ("cdf", "sf"))
+        log_weight = special.xlogy(self.r - 1, below) + special.xlogy(self.n - self.r, above)
+        return unwrap(self.parent.pdf(x) * np.exp(log_weight - special.betaln(self.r, self._rank(1))))
+
+    def ppf(self, p: ArrayLike) -> Values:
+        """The p-quantile."""
+        p = as_probabilities(p)
+        below = scipy.special.betaincinv(self.r, self._rank(1), p)
+        above = scipy.special.betainccinv(self._rank(1), self.r, p)
+        return unwrap(
+            np.where(below < 0.5, _call(self.parent, "ppf", below), _call(self.parent, "isf", above))
+        )
+
+    def mean(self) -> float:
+        """The mean: infinite if one tail is too heavy, and NaN if both are."""
+        return self.ppf(0.5) + self._half_moment(1, 1) - self._half_moment(1, -1)
+
+    def var(self) -> float:
+        """The variance: infinite if a tail is too heavy."""
+        second = self._half_moment(2, 1) + self._half_moment(2, -1)
+        return (
+            second if np.isinf(second) else second - (self._half_moment(1, 1) - self._half_moment(1, -1)) ** 2
+        )
+
+    def std(self) -> float:
+        """The standard deviation."""
+        return float(np.sqrt(self.var()))
+
+    def expect(self, function: Callable[[float], float]) -> float:
+        """The mean of function(value), such as the present value of an annuity, by quadrature."""
+        value, error, *_ = scipy.integrate.quad(
+            lambda p: function(self.ppf(p)), 0, 1, epsabs=0, epsrel=1e-9, limit=200, full_output=True
+        )
+        size = max(abs(value), *(abs(function(level)) for level in self.ppf([0.1, 0.9])))
+        if not error <= 1e-6 * size:
+            raise FitError("The expectation did not converge; it may be infinite.")
+        return value
+
+    def _rank(self, side: int) -> int:
+        """The rank counted from the upper (1) or the lower (-1) end."""
+        return self.n - self.r + 1 if side > 0 else self.r
+
+    def _tail_mass(self, x: np.ndarray, side: int) -> np.ndarray:
+        beyond = np.clip(_call(self.parent, "sf" if side > 0 else "cdf", x), 0, 1)
+        return scipy.special.betainc(self._rank(side), self._rank(-side), beyond)
+
+    def _half_moment(self, order: int, side: int) -> float:
+        """The mean of the distance beyond the median on one side, to the power `order`."""
+        median, unit = self.ppf(0.5), float(np.ptp(self.ppf([0.25, 0.75])))
+
+        def integrand(d: np.ndarray) -> np.ndarray:
+            return order * d ** (order - 1) * self._tail_mass(median + side * unit * d, side)
+
+        levels = [*self.ppf(0.5 + side * np.array([0, 0.3, 0.49, 0.4999])), self.parent.support()[side > 0]]
+        knots, remainder = side * (np.array(levels) - median) / unit, 0.0
+        if np.isinf(knots[-1]) and (alpha := self._tail_index(side)):
+            if (decay := alpha * self._rank(side) - order) < 1e-6:
+                return np.inf
+            # A power tail can hold much of a moment beyond where SciPy's sf is accurate: add that in closed form.
+            far = _call(self.parent, "isf" if side > 0 else "ppf", min(1e-9, 1e-5 / self.n))
+            knots = np.append(knots[:-2], np.geomspace(knots[-2], side * (far - median) / unit, 8))
+            remainder = knots[-1] * integrand(knots[-1]) / decay
+        parts = scipy.integrate.tanhsinh(integrand, knots[:-1], knots[1:], atol=1e-12, rtol=1e-11)
+        total = float(parts.integral.sum() + remainder)
+        if not parts.error.sum() <= 1e-5 * total:
+            raise FitError("The moment did not converge: the parent's tail is too heavy, or too rough.")
+        return total * unit**order
+
+    def _tail_index(self, side: int) -> float | None:
+        """The alpha of a parent whose density falls like x^-(1 + alpha), and None for any other."""
+        low, high = _call(self.parent, "ppf", [0.25, 0.75])
+        heights = _call(self.parent, "logpdf", low + side * (high - low) * np.array([1e12, 1e18, 1e24]))
+        if not np.isfinite(heights).all():
+            return None
+        near, far = -np.diff(heights) / np.log(1e6) - 1
+        return float(far) if abs(near - far) < 1e-3 * far else None
+
+
+def order_statistic(parent: Any, r: int, n: int) -> OrderStatistic:
+    """The exact law of the r-th smallest of n independent values: r = n is the last survivor of n lives.
+
+    Parameters
+    ----------
+    parent
+        A continuous SciPy distribution, such as `stats.gompertz(0.01, scale=10)`.
+    r, n
+        The rank from the smallest value, and the sample size.
+    """
+    _check(parent)
+    rank = as_count(r, "r")
+    return OrderStatistic(parent, rank, as_count(n, "n", rank))
+
+
+@dataclass(frozen=True)
+class Norming:
+    """The constants with which (extreme - `loc`) / `scale` tends to its standard limit."""
+
+    loc: float
+    scale: float
+
+
+def norming_constants(parent: Any, n: int, domain: str, tail: str = "upper") -> Norming:
+    """Norming constants of the extreme of n values, with x the level that one in n passes.
+
+    Parameters
+    ----------
+    parent
+        A continuous SciPy distribution.
+    n
+        The sample size.
+    domain
+        The parent's domain of attraction. `"gumbel"`: x and 1 / (n f(x)), for the limit exp(-exp(-z)).
+        `"frechet"`: 0 and x, for exp(-z^-alpha). `"weibull"`: the end point and its distance from x, for
+        exp(-(-z)^alpha).
+    tail
+        `"lower"` for the minimum, whose limit is the mirror image.
+    """
+    _check(parent)
+    one_of(domain, ("gumbel", "frechet", "weibull"), "domain")
+    n, sign = as_count(n, "n", 2), tail_sign(tail)
+    level, end = float(_call(parent, "isf" if sign > 0 else "ppf", 1 / n)), float(parent.support()[sign > 0])
+    if domain == "gumbel":
+        return Norming(level, 1 / (n * float(parent.pdf(level))))
+    if (domain == "weibull") != np.isfinite(end):
+        raise DataError(
+            f"The parent's {tail} tail ends at {end:g}, so its domain is not {domain!r}; pick another."
+        )
+    if domain == "weibull":
+        return Norming(end, sign * (end - level))
+    if sign * level <= 0:
+        raise DataError(
+            f"At n = {n:,} the Fréchet scale would not be positive; raise n, or shift the parent."
+        )
+    return Norming(0.0, sign * level)
