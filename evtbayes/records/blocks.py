@@ -226,8 +226,10 @@ def _complete(blocks: Blocks, least: float, record: Record) -> Blocks:
     keep = (blocks.coverage >= least - 1e-9) & (blocks.coverage > 0)
     if not keep.any():
         raise DataError(
-            f"No {blocks.noun} is {least:.0%} complete; the best has {_percent(blocks.coverage.max())}. Give a "
-            "longer record, lower min_coverage= (--min-coverage), or name the months observed: season= (--season)."
+            f"No {blocks.noun} is {least:.0%} complete; the best has {_percent(blocks.coverage.max())}. "
+            "Give a "
+            "longer record, lower min_coverage= (--min-coverage), or name the months observed: "
+            "season= (--season)."
         )
     if not keep.all():
         out = np.flatnonzero(~keep)

@@ -25,7 +25,8 @@ _PARTS = {
 _TIME = (
     r"(?:.* )?(?:date|datetime|timestamp|datum|fecha)(?: .*)?|time(?: utc| gmt| local| of day)?|zeit|uhrzeit"
 )
-_INDEX = r"|index|idx|(?:.* )?id|no|nr|row(?: ?names?)?|rank|obs no|unnamed \d+|level 0|(?:site|station) (?:no|number)"
+_INDEX = r"|index|idx|(?:.* )?id|no|nr|row(?: ?names?)?|rank|obs no"
+_INDEX += r"|unnamed \d+|level 0|(?:site|station) (?:no|number)"
 
 
 def _key(name: Hashable) -> str:
@@ -190,8 +191,10 @@ def _time_index(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
     if _holds_years(column) or (_is_numeric(column) and column.between(1000, 3000).all()):
         return _from_years(table, time)
     raise DataError(
-        f"The column {time!r} holds neither dates nor years, but values such as {str(column.iloc[0])[:40]!r}. Give their "
-        'spelling when reading: date_format="%d/%m/%Y", "excel" or "unix" (--date-format); or another time= (--time).'
+        f"The column {time!r} holds neither dates nor years, "
+        f"but values such as {str(column.iloc[0])[:40]!r}. Give their "
+        'spelling when reading: date_format="%d/%m/%Y", "excel" or "unix" (--date-format); '
+        "or another time= (--time)."
     )
 
 

@@ -161,7 +161,8 @@ def _day_comes_first(
     if (doubtful := short & (marks == "-")).any():
         raise DataError(
             f"{example(doubtful)} may start with the day, the month or the year. "
-            'Give dayfirst=True or False (--dayfirst, --monthfirst), or date_format="%y-%m-%d" (--date-format).'
+            "Give dayfirst=True or False (--dayfirst, --monthfirst), "
+            'or date_format="%y-%m-%d" (--date-format).'
         )
     days_first, months_first = ((a > 12) & (b <= 12)).sum(), ((b > 12) & (a <= 12)).sum()
     if days_first or months_first:

@@ -206,7 +206,8 @@ def _notes(what: str, record: Record, blocks: Blocks) -> list[str]:
     missing = int(np.isnan(record.values).sum())
     return [
         f"Took the {what} of each of {plural(len(blocks.labels), blocks.noun)}{blocks.detail} "
-        f"({blocks.labels.min()} to {blocks.labels.max()}), from {plural(record.values.size - missing, 'value')}"
+        f"({blocks.labels.min()} to {blocks.labels.max()}), "
+        f"from {plural(record.values.size - missing, 'value')}"
         + (f" and {missing:,} missing." if missing else "."),
         *record.notes,
         *blocks.cautions,

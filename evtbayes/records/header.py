@@ -11,8 +11,8 @@ from evtbayes.records.numbers import MISSING, is_number
 Row = tuple[int, list[str]]
 
 _UNIT = re.compile(
-    r"|-|\(.*\)|\[.*\]|\d+[sdn]|[cmk]?m|ft|in|cfs|cumecs|m[3³]/s|l/s|m/s|km/h|mm/[a-z]+|hpa|°?[cf]|deg ?[cf]|%"
-    r"|utc|units?|yyyy.*|dd.mm.*",
+    r"|-|\(.*\)|\[.*\]|\d+[sdn]|[cmk]?m|ft|in|cfs|cumecs|m[3³]/s|l/s|m/s|km/h|mm/[a-z]+|hpa"
+    r"|°?[cf]|deg ?[cf]|%|y(?:ea)?rs?|utc|units?|yyyy.*|dd.mm.*",
     re.IGNORECASE,
 )
 _NUMBERED_NAME = re.compile(r"\d+[-_ ]?(?:h|hr|d|min|st|nd|rd|th)", re.IGNORECASE)
@@ -126,6 +126,8 @@ def _completed(names: list[str], width: int, data: list[list[str]], line: int) -
         if all(cells[0] == str(number + 1) for number, cells in enumerate(data)):
             return ["index", *names]
     raise DataError(
-        f"The header on line {line} has {plural(len(names), 'name')}, but the rows have {width} cells. If numbers "
-        "have commas in them, quote them or put semicolons between the columns; if the line is a title, start it with #."
+        f"The header on line {line} has {plural(len(names), 'name')}, but the rows have {width} cells. "
+        "If numbers "
+        "have commas in them, quote them or put semicolons between the columns; if the line is a title, "
+        "start it with #."
     )

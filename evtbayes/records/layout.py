@@ -86,7 +86,7 @@ def _separator(head: list[str], decimal: str | None) -> str:
     present = [line for line in body if line.strip().lower() not in MISSING]
     if sep in (",", _ONE_COLUMN) and sum(is_number(line.strip()) for line in present) > 0.8 * len(present):
         titles = lines[: [line.strip() for line in lines].index(numbers[0])]
-        titles = [line for line in titles if line.strip().lower() not in MISSING and not line[-1] == ","]
+        titles = [line for line in titles if line.strip().lower() not in MISSING and line[-1] != ","]
         return _separator_within_numbers(numbers, titles[-1] if titles else None, decimal)
     return sep
 
@@ -119,7 +119,8 @@ def _separator_within_numbers(numbers: list[str], header: str | None, decimal: s
     if decimal is not None and (mark == decimal or not even or padded):
         return _ONE_COLUMN
     raise DataError(
-        f"A line such as {example!r} may be one number or several columns. For one number give its decimal mark, "
+        f"A line such as {example!r} may be one number or several columns. "
+        "For one number give its decimal mark, "
         f'such as decimal="{mark}" (--decimal); for columns give sep="{sep}" (--sep).'
     )
 
@@ -175,7 +176,8 @@ def _fitted(line: int, cells: list[str], width: int, sep: str) -> list[str]:
             else ""
         )
         raise DataError(
-            f"Line {line} has {plural(len(_trimmed(cells)), 'cell')}, but the table has {plural(width, 'column')}. "
+            f"Line {line} has {plural(len(_trimmed(cells)), 'cell')}, "
+            f"but the table has {plural(width, 'column')}. "
             f"Correct it, or give sep= (--sep) or header_line= (--header-line).{hint}"
         )
     if sep == " " and 1 < len(cells) < width and not _ranked(cells[1:]):
@@ -207,7 +209,7 @@ def _without_empty(table: pd.DataFrame, names: list[str], notes: list[str]) -> p
     table.columns = pd.Index(labels)
     if len(used) > 1 or not (rows[1:] & rows[:-1]).any():
         return table[rows]
-    # A spreadsheet saves an empty cell of a lone column as an empty line: dropping it would shift all later days.
+    # An empty cell of a lone column is saved as an empty line: dropping it would shift all later days.
     table = table.iloc[: len(rows) - rows[::-1].argmax()]
     if empty := len(table) - int(rows.sum()):
         notes.append(

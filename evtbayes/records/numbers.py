@@ -49,7 +49,8 @@ def unreadable(cells: pd.Series, kind: str, remedy: str) -> DataError:
     others = ", ".join(map(str, cells.index[1:6])) + (", ..." if len(cells) > 6 else "")
     more = f" (and {plural(len(cells) - 1, 'more cell')}: line {others})" if others else ""
     return DataError(
-        f"Line {cells.index[0]}, column {cells.name!r}: cannot read {cells.iloc[0][:40]!r} as {kind}{more}. {remedy}"
+        f"Line {cells.index[0]}, column {cells.name!r}: cannot read {cells.iloc[0][:40]!r} as {kind}{more}. "
+        f"{remedy}"
     )
 
 
@@ -92,10 +93,12 @@ class NumberColumn:
             return next(iter(elsewhere))
         elif commas.empty and sep != ";":
             # A point is a decimal point, unless the column looks like 950, 1.234, 12.500.
-            if sep == "," or len(doubtful) < 3 or not either.str.fullmatch("-?[1-9][0-9]{1,2}").any():
+            thousands = len(doubtful) >= 3 and either.str.fullmatch("-?[1-9][0-9]{1,2}").any()
+            if sep == "," or not thousands:
                 return "."
         raise DataError(
-            f"Line {doubtful.index[0]}, column {self.cells.name!r}: {doubtful.iloc[0]!r} may have a decimal mark "
+            f"Line {doubtful.index[0]}, column {self.cells.name!r}: "
+            f"{doubtful.iloc[0]!r} may have a decimal mark "
             'or a thousands separator. Give the decimal mark: decimal="," or decimal="." (--decimal).'
         )
 
@@ -126,8 +129,10 @@ def check_codes(values: pd.Series, declared: bool) -> None:
         far = beyond > (high - low) * (1 if code < 0 or code > 999 else 2) and beyond > abs(code) / 2
         if beyond > 0 and (far or code < 0 <= low or (count >= 3 and abs(code) >= 999)):
             message = (
-                f"Line {values.index[values == code][0]}, column {values.name!r}: {code:.16g} looks like a code "
-                f"for a missing value ({plural(count, 'cell')}; the rest lie from {low:g} to {high:g}). If it is, "
+                f"Line {values.index[values == code][0]}, column {values.name!r}: "
+                f"{code:.16g} looks like a code "
+                f"for a missing value ({plural(count, 'cell')}; the rest lie from {low:g} to {high:g}). "
+                "If it is, "
                 f"give missing=[{code:.16g}] (--missing={code:.16g})"
             )
             if not declared:

@@ -16,6 +16,7 @@ from evtbayes.errors import DataError
 MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000  # of a sheet, whose empty cells take no room in the file
 
+_WIDE = re.compile("[\uff0b-\uff1a]")  # digits and their punctuation, as East Asian keyboards type them
 _BOMS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,6 +44,8 @@ def load(source: Any, encoding: str | None, sheet: str | None, notes: list[str])
         raise DataError("sheet= (--sheet) is for xlsx workbooks, and this file is not one; leave it out.")
     text = content if isinstance(content, str) else _decode(content, encoding, notes)
     text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\0")
+    if not text.isascii() and _WIDE.search(text):
+        text = _WIDE.sub(lambda wide: chr(ord(wide[0]) - 0xFEE0), text)
     if "\0" in text:
         raise DataError("The file is not text; save it as CSV or xlsx, or give encoding= (--encoding).")
     return re.sub(r"\r\r\n|\r\n?", "\n", text) if "\r" in text else text, False
