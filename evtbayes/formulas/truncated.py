@@ -29,8 +29,9 @@ class Truncated:
         high = locate(upper, mu, sigma, xi, xp).extended(xp)
         with np.errstate(invalid="ignore"):
             narrow = xp.abs(high - low) < _NARROW
+            wide_gap = xp.where(high <= low, 0.0, high - low)
             middle, width = xp.where(narrow, (low + high) / 2, 0.0), xp.where(narrow, upper - lower, 0.0)
-            gap = xp.where(narrow, width / sigma * xp.exp(-xi * middle), high - low)
+            gap = xp.where(narrow, width / sigma * xp.exp(-xi * middle), wide_gap)
         return {"low": low, "high": high, "gap": gap}
 
     def _log_mass(self, lower: Array, upper: Array, theta: tuple, xp: Any) -> Array:
@@ -51,19 +52,19 @@ class Truncated:
 
     def logcdf(self, y: Array, *parameters: Array, xp: Any = np) -> Array:
         lower, upper = parameters[3:]
-        y = y if upper is None else xp.where(y > upper, upper, y)
-        return self._log_share(lower, y, parameters, xp)
+        return self._log_share(lower, y, np.False_ if upper is None else y >= upper, parameters, xp)
 
     def logsf(self, y: Array, *parameters: Array, xp: Any = np) -> Array:
         lower, upper = parameters[3:]
-        y = y if lower is None else xp.where(y < lower, lower, y)
-        return self._log_share(y, upper, parameters, xp)
+        whole = y <= self.parent.floor(-np.inf if lower is None else lower, parameters[0], xp)
+        return self._log_share(y, upper, whole, parameters, xp)
 
-    def _log_share(self, start: Array, stop: Array, parameters: tuple, xp: Any) -> Array:
+    def _log_share(self, start: Array, stop: Array, whole: Array, parameters: tuple, xp: Any) -> Array:
         theta, (lower, upper) = parameters[:3], parameters[3:]
+        log_mass = self._log_mass(lower, upper, theta, xp)
         with np.errstate(invalid="ignore"):
-            share = self._log_mass(start, stop, theta, xp) - self._log_mass(lower, upper, theta, xp)
-        return xp.where(share > 0, 0.0, share)
+            share = self._log_mass(start, stop, theta, xp) - log_mass
+        return xp.where(xp.isinf(log_mass), np.nan, xp.where(whole | (share > 0), 0.0, share))
 
     def quantile(self, p: Array, *parameters: Array, xp: Any = np) -> Array:
         mu, sigma, xi, lower, upper = parameters
@@ -75,7 +76,8 @@ class Truncated:
             t = self.parent.window_quantile(xp.where(at_end, 0.5, p), **window, xp=xp)
         y = mu + sigma * expand(xp.where(at_end, xp.where(p > 0, high, low), t), xi, xp)
         # Rounding may step over a bound.
-        return xp.where(high <= low, np.nan, xp.where(y < lower, lower, xp.where(y > upper, upper, y)))
+        y = xp.where(y < lower, lower, xp.where(y > upper, upper, y))
+        return xp.where(window["gap"] > 0, y, np.nan)
 
 
 def _below(a: Array, b: Array) -> Array:

@@ -16,7 +16,7 @@ _RARE = -36
 def gpd_log_window(low: Array, high: Array, xp: Any = np, gap: Array = None) -> Array:
     """log P(low < t < high) for a unit exponential t."""
     low = xp.maximum(low, 0.0)
-    empty, open_above = high <= low, xp.isinf(high)
+    empty, open_above = high <= low if gap is None else gap <= 0, xp.isinf(high)
     low = xp.where(empty, 0.0, low)
     gap = xp.where(empty | open_above, 1.0, high - low if gap is None else gap)
     return xp.where(empty, -np.inf, xp.where(open_above, 0.0, log1mexp(-gap, xp)) - low)
@@ -43,7 +43,7 @@ def log_any_point(log_count: Array, xp: Any = np) -> Array:
 
 def gev_log_window(low: Array, high: Array, xp: Any = np, gap: Array = None) -> Array:
     """log P(low < t < high) for a standard Gumbel t."""
-    empty = high <= low
+    empty = high <= low if gap is None else gap <= 0
     open_below, open_above = empty | xp.isinf(low), empty | xp.isinf(high)
     low, high = xp.where(open_below, 0.0, low), xp.where(open_above, 0.0, high)
     log_count = _log_count(low, high, open_below, open_above, gap, xp)
