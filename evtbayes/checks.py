@@ -18,7 +18,9 @@ def plural(count: int, noun: str) -> str:
 def as_floats(values: Any, name: str = "the data", *, infinite: bool = False) -> np.ndarray:
     """A float copy of `values`, with NaN for None, NA and masked entries. Only numbers pass."""
     if isinstance(values, np.ma.MaskedArray):
-        return np.where(np.ma.getmaskarray(values), np.nan, as_floats(values.filled(0), name, infinite=infinite))
+        return np.where(
+            np.ma.getmaskarray(values), np.nan, as_floats(values.filled(0), name, infinite=infinite)
+        )
     try:
         array = np.asarray(values)
     except ValueError:

@@ -1,0 +1,126 @@
+"""The direct sampler: independence Metropolis, with all proposals evaluated at once in NumPy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evtbayes.inference.diagnostics import mixing, pareto_k
+from evtbayes.inference.optimise import Batched, Peak
+from evtbayes.inference.proposal import Proposal
+from evtbayes.inference.target import Target
+
+# Beyond this a fixed proposal is accepted too rarely to beat NUTS reliably.
+MOST_PARAMETERS = 8
+
+
+@dataclass(frozen=True)
+class Run:
+    theta: np.ndarray  # (parameters, chains, draws)
+    log_density: np.ndarray  # (chains, draws)
+    diagnostics: dict[str, float]
+
+    @property
+    def fault(self) -> str | None:
+        """The first check that failed. Short runs are judged more leniently, as their noise is larger."""
+        found, total = self.diagnostics, self.log_density.size
+        for label, name, passed in (
+            ("acceptance rate", "acceptance", found["acceptance"] > 0.15),
+            ("Pareto k", "pareto_k", found["pareto_k"] < 0.7),
+            ("bulk ESS", "ess_bulk", found["ess_bulk"] > total / 4),
+            ("tail ESS", "ess_tail", found["ess_tail"] > total / 8),
+            ("R-hat", "r_hat", found["r_hat"] < 1 + max(0.01, 20 / total)),
+        ):
+            if not passed:
+                return f"{label} {found[name]:.3g}"
+        return None
+
+
+@dataclass(frozen=True)
+class _Cloud:
+    """Proposals with their importance weights."""
+
+    points: np.ndarray
+    log_density: np.ndarray
+    log_weights: np.ndarray
+
+    @classmethod
+    def of(cls, target: Batched, proposal: Proposal, rng: np.random.Generator, count: int) -> "_Cloud":
+        points = proposal.draw(rng, count)
+        log_density = target(points)
+        return cls(points, log_density, np.maximum(log_density - proposal.log_density(points), -1e300))
+
+    def weights(self, least_effective: float = 0) -> np.ndarray:
+        """Normalised weights, flattened until they are worth that many points."""
+        centred = np.maximum(self.log_weights - self.log_weights.max(), -1e6)
+        for power in 0.7 ** np.arange(30):
+            weights = np.exp(power * centred)
+            weights /= weights.sum()
+            if weights @ weights * least_effective <= 1:
+                break
+        return weights
+
+    @property
+    def efficiency(self) -> float:
+        weights = self.weights()
+        return float(1 / (weights @ weights) / weights.size)
+
+
+def sample(
+    target: Target, mode: Peak, draws: int, chains: int, rng: np.random.Generator, ridged: bool
+) -> Run:
+    """Try one t proposal, then ever richer mixtures. `ridged` posteriors go straight to those."""
+    size = mode.point.size
+    proposal = Proposal.around(mode.point, mode.root)
+    for _ in range(4):
+        cloud = _Cloud.of(target, proposal, rng, 250 * size)
+        proposal = proposal.refit(cloud.points, cloud.weights(10 * size))
+        if cloud.efficiency > 0.5:
+            break
+    if not ridged and cloud.efficiency > 0.5:
+        run = _metropolis(target, proposal, cloud, draws, chains, rng)
+        if not run.fault and run.diagnostics["ess_tail"] > draws * chains / 4:
+            return run
+    for components in (4, 8):
+        mixture, cloud = _adapt_mixture(target, proposal, components, rng)
+        run = _metropolis(target, mixture, cloud, draws, chains, rng)
+        if not run.fault:
+            break
+    return run
+
+
+def _adapt_mixture(
+    target: Target, proposal: Proposal, components: int, rng: np.random.Generator
+) -> tuple[Proposal, _Cloud]:
+    count = 250 * components * proposal.roots.shape[1]
+    for step in range(components + 3):
+        cloud = _Cloud.of(target, proposal.with_scouts(), rng, count)
+        weights = cloud.weights(count / 20)
+        if step == 1:
+            proposal = proposal.split(cloud.points[:, rng.choice(count, components, p=weights)])
+        proposal = proposal.refit(cloud.points, weights, steps=4)
+    return proposal.with_scouts(), cloud
+
+
+def _metropolis(
+    target: Target, proposal: Proposal, pilot: _Cloud, draws: int, chains: int, rng: np.random.Generator
+) -> Run:
+    # Proposals are cheaper than the diagnostics of kept draws, so thinning pays.
+    thin = int(np.clip(np.ceil(1 / pilot.efficiency**1.5), 2, 12))
+    burn = 10 * thin
+    length = burn + draws * thin
+    cloud = _Cloud.of(target, proposal, rng, chains * length)
+    # A proposal is taken if its log-weight, plus an exponential variate, beats the current one's.
+    bids = (cloud.log_weights + rng.standard_exponential(chains * length)).tolist()
+    log_weights = cloud.log_weights.tolist()
+    taken = bytearray(chains * length)
+    for first in range(0, chains * length, length):
+        current = -np.inf
+        for i in range(first, first + length):
+            if bids[i] > current:
+                current, taken[i] = log_weights[i], 1
+    moved = np.frombuffer(taken, dtype=bool)
+    state = np.maximum.accumulate(moved * np.arange(moved.size))
+    kept = state.reshape(chains, length)[:, burn::thin]
+    theta = target.theta(cloud.points[:, kept.ravel()]).reshape(-1, chains, draws)
+    checks = {"acceptance": float(moved.mean()), "pareto_k": pareto_k(cloud.log_weights)}
+    return Run(theta, cloud.log_density[kept], mixing(theta)._asdict() | checks)

@@ -1,0 +1,140 @@
+"""Every model's log-likelihood, as a weighted sum of a few functions of the reduced variate."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from evtbayes.formulas.variate import Array, log_intensity, reduce
+from evtbayes.formulas.window import gev_log_window, gpd_log_window
+
+# Numbers in one block of work: small enough to stay in the processor's cache.
+_TILE = 24_000
+
+_KINDS: dict[str, Callable[..., Array]] = {
+    # A GPD excess, or a point of the process that is not the lowest of its block.
+    "point": lambda log_sigma, xi, t: log_intensity(t, log_sigma, xi),
+    # A block maximum, or the lowest of a block's k largest.
+    "last_point": lambda log_sigma, xi, t: log_intensity(t, log_sigma, xi) - np.exp(-t),
+    # A censored point of the process, somewhere above the value.
+    "some_point": lambda log_sigma, xi, t: -t,
+    # Years (the weight) spent watching for points above a threshold.
+    "exposure": lambda log_sigma, xi, t: -np.exp(-t),
+    # Censoring with a positive weight, truncation with a negative one.
+    "gev_window": lambda log_sigma, xi, low, high: gev_log_window(low, high),
+    "gpd_window": lambda log_sigma, xi, low, high: gpd_log_window(low, high),
+}
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Terms of one kind, in standardised units with the tail of interest on top."""
+
+    kind: str
+    values: np.ndarray  # (1, terms), or (2, terms) for a window's ends
+    weight: np.ndarray
+    row: np.ndarray  # of the covariates
+    unit: np.ndarray  # the independent observation that the term belongs to
+
+    @classmethod
+    def of(
+        cls, kind: str, *values: Array, row: np.ndarray, weight: Array = 1.0, unit: Array = None
+    ) -> "Terms":
+        *columns, weights = np.broadcast_arrays(*values, weight, row)[:-1]
+        return cls(kind, np.array(columns, dtype=float), weights, row, row if unit is None else unit)
+
+    @property
+    def is_density(self) -> bool:
+        return self.kind in ("point", "last_point")
+
+    def merged(self, row: np.ndarray) -> "Terms":
+        """The same sum with equal terms added up: records are rounded, so most of them tie."""
+        order = np.lexsort((row, *self.values))
+        values, row = self.values[:, order], row[order]
+        differs = (values[:, 1:] != values[:, :-1]).any(axis=0) | (row[1:] != row[:-1])
+        first = np.flatnonzero(np.concatenate(([True], differs)))
+        weight = np.add.reduceat(self.weight[order], first)
+        return replace(self, values=values[:, first], weight=weight, row=row[first], unit=self.unit[:0])
+
+
+@dataclass(frozen=True)
+class Predictors:
+    """mu, log sigma and xi of each row of covariates, from the coefficients theta.
+
+    Each basis has a column of ones first, or no column at all for a parameter fixed at 0.
+    """
+
+    bases: tuple[np.ndarray, ...]
+
+    @cached_property
+    def blocks(self) -> list[slice]:
+        ends = np.cumsum([0, *(basis.shape[1] for basis in self.bases)]).tolist()
+        return [slice(*ends[i : i + 2]) for i in range(3)]
+
+    @property
+    def size(self) -> int:
+        return self.blocks[-1].stop
+
+    @cached_property
+    def stationary(self) -> bool:
+        return all(basis.shape[1] <= 1 for basis in self.bases)
+
+    def __call__(self, theta: Sequence[Array], row: np.ndarray, xp: Any = np) -> list[Array]:
+        """A parameter without covariates comes back without an axis for the rows."""
+        result = []
+        for basis, block in zip(self.bases, self.blocks, strict=True):
+            own = theta[block]
+            result.append(xp.dot(basis[row], xp.stack(own)) if len(own) > 1 else own[0] if len(own) else 0.0)
+        return result
+
+
+class Likelihood:
+    """The log-likelihood of standardised data, for batches of theta."""
+
+    def __init__(self, terms: Sequence[Terms], predictors: Predictors) -> None:
+        self.predictors = predictors
+        self.terms = [group for group in terms if group.row.size]
+        if predictors.stationary:
+            self._merged = [group.merged(np.zeros_like(group.row)) for group in self.terms]
+        else:
+            _, first, same = np.unique(np.hstack(predictors.bases), True, True, axis=0)
+            self._merged = [group.merged(first[same[group.row]]) for group in self.terms]
+
+    def __call__(self, theta: Sequence[np.ndarray]) -> np.ndarray:
+        total = np.zeros(len(theta[0]))
+        for group in self._merged:
+            for part, tile in self._tiles(group, theta):
+                total += group.weight[part] @ tile
+        return total
+
+    def pointwise(self, theta: Sequence[np.ndarray]) -> np.ndarray:
+        """The share of each independent observation, as (observations, points)."""
+        total = np.zeros((max(group.unit.max() for group in self.terms) + 1, len(theta[0])))
+        for group in self.terms:
+            for part, tile in self._tiles(group, theta):
+                np.add.at(total, group.unit[part], group.weight[part, None] * tile)
+        return total
+
+    def _tiles(self, group: Terms, theta: Sequence[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:
+        step = max(1, _TILE // len(theta[0]))
+        for start in range(0, group.row.size, step):
+            part = slice(start, start + step)
+            if start == 0 or not self.predictors.stationary:
+                mu, log_sigma, xi = self.predictors(theta, group.row[part])
+                precision = np.exp(-log_sigma)
+            t = [reduce((values[part, None] - mu) * precision, xi) for values in group.values]
+            yield part, _KINDS[group.kind](log_sigma, xi, *t)
+
+    def binding_values(self, side: int) -> tuple[np.ndarray, np.ndarray]:
+        """Values, and their rows, that must lie inside the lower (side -1) or upper (1) end point."""
+        values, rows = [], []
+        for group in self._merged:
+            if group.kind == "exposure" and side > 0:
+                continue
+            value = group.values[0 if side > 0 else -1]
+            binding = (group.weight > 0) & np.isfinite(value)
+            values.append(value[binding])
+            rows.append(group.row[binding])
+        return np.concatenate(values), np.concatenate(rows)

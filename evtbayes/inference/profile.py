@@ -1,0 +1,115 @@
+"""Profile-likelihood intervals for any function of the parameters.
+
+The interval is the function's range over the region where the log-likelihood is within
+chi-squared / 2 of its maximum, so nothing has to be reparametrised.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+import scipy
+
+from evtbayes.inference.optimise import Batched, Peak
+
+# Coordinates are whitened and scaled so that a quadratic log-likelihood has the unit ball as its region.
+_NEAR, _FAR = 6.0, 12.0
+_STEP = 1e-5
+_SLACK = 1e-4
+
+
+class Region:
+    def __init__(self, loglik: Batched, peak: Peak, prob: float) -> None:
+        radius = scipy.special.ndtri((1 + prob) / 2)
+        self._loglik, self._peak = loglik, peak
+        self._root, self._drop = peak.root * radius, radius**2 / 2
+        size = peak.point.size
+        self._offsets = _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
+        self._rim = self._find_rim(size)
+
+    def _point(self, v: np.ndarray) -> np.ndarray:
+        return self._peak.point[:, None] + self._root @ v
+
+    def _room(self, v: np.ndarray) -> np.ndarray:
+        """1 at the peak, 0 on the rim, and about linear in the distance between."""
+        fall = np.clip((self._peak.value - self._loglik(self._point(v))) / self._drop, 0, 1e12)
+        return 1 - np.sqrt(fall)
+
+    def _find_rim(self, size: int) -> np.ndarray:
+        """Points just inside the region, all around it, to start the searches from."""
+        rays = np.random.default_rng(0).normal(size=(size, 24 * size))
+        rays = np.hstack([rays, -rays]) / np.tile(np.linalg.norm(rays, axis=0), 2)
+        inside, outside = np.zeros(rays.shape[1]), np.full(rays.shape[1], 4.0)
+        for _ in range(8):
+            middle = (inside + outside) / 2
+            fits = self._room(rays * middle) > 0
+            inside, outside = np.where(fits, middle, inside), np.where(fits, outside, middle)
+        return rays * inside
+
+    def range(self, function: Batched) -> np.ndarray:
+        """Lowest and highest value of each row of `function`, as (2, rows); NaN where not found."""
+        values = function(self._point(np.hstack([np.zeros_like(self._rim[:, :1]), self._rim])))
+        ends = np.empty((2, len(values)))
+        for row in range(len(values)):
+            for side, sign in enumerate((-1, 1)):
+
+                def signed(v: np.ndarray, row: int = row, sign: int = sign) -> np.ndarray:
+                    return sign * function(self._point(v))[row]
+
+                ends[side, row] = sign * self._highest(signed, sign * values[row])
+        return ends
+
+    def _highest(self, function: Batched, known: np.ndarray) -> float:
+        """`known` holds the function at the peak, then around the rim."""
+        best = known.max()
+        finite = known[np.isfinite(known)]
+        if not np.isfinite(best) or best == finite.min():
+            return best
+        centre = known[0] if np.isfinite(known[0]) else finite.min()
+        width = best - centre or best - finite.min()
+        for start in np.argsort(-known[1:])[:4]:
+            value, v = self._climb(function, centre, width, self._rim[:, start], _NEAR)
+            if np.isfinite(value) and np.abs(v).max() > 0.99 * _NEAR:
+                near = value
+                value, v = self._climb(function, centre, width, v, _FAR)
+                if np.abs(v).max() > 0.99 * _FAR and value - near > 0.01 * (near - centre):
+                    return np.inf  # the region is open in this direction
+            if value >= best - 1e-3 * width:
+                return max(value, best)
+        return np.nan
+
+    def _climb(
+        self, function: Batched, centre: float, width: float, start: np.ndarray, box: float
+    ) -> tuple[float, np.ndarray]:
+        unbounded = False
+
+        @lru_cache(maxsize=1)
+        def local(key: bytes) -> tuple[np.ndarray, np.ndarray]:
+            nonlocal unbounded
+            v = np.frombuffer(key)[:, None] + self._offsets
+            raw, room = function(v), self._room(v)
+            unbounded |= bool(raw[0] == np.inf and room[0] > 0)
+            # asinh tames return levels, which grow exponentially with xi.
+            both = np.array(
+                [-np.arcsinh(np.clip((np.nan_to_num(raw) / width - centre / width), -1e100, 1e100)), room]
+            )
+            return both[:, 0], (both[:, 1 : 1 + start.size] - both[:, 1 + start.size :]) / (2 * _STEP)
+
+        result = scipy.optimize.minimize(
+            lambda v: local(v.tobytes())[0][0],
+            start,
+            jac=lambda v: local(v.tobytes())[1][0].copy(),
+            method="SLSQP",
+            bounds=[(-box, box)] * start.size,
+            constraints={
+                "type": "ineq",
+                "fun": lambda v: local(v.tobytes())[0][1],
+                "jac": lambda v: local(v.tobytes())[1][1].copy(),
+            },
+            options={"ftol": 1e-8, "maxiter": 150},
+        )
+        if unbounded:
+            return np.inf, result.x
+        end = result.x[:, None]
+        # Status 8 is a line search that can gain nothing more.
+        found = result.status in (0, 8) and self._room(end)[0] > -_SLACK
+        return (function(end)[0] if found else np.nan), result.x

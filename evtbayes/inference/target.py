@@ -1,0 +1,41 @@
+"""A log-density in free coordinates: what the optimiser climbs and the samplers draw from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evtbayes.inference.charts import Chart
+from evtbayes.inference.likelihood import Likelihood
+
+
+@dataclass(frozen=True)
+class Target:
+    """The log-posterior, or without a prior the log-likelihood, which needs no Jacobian."""
+
+    likelihood: Likelihood
+    chart: Chart
+    log_prior: Callable[[Sequence[np.ndarray]], Any] | None = None
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        return np.concatenate([self._log_density(part) for part in self._split(u)])
+
+    def theta(self, u: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.hstack([np.array(self.chart.decode(list(part))[0]) for part in self._split(u)])
+
+    def _split(self, u: np.ndarray) -> list[np.ndarray]:
+        # With covariates a chart holds a number for every row and point.
+        predictors = self.likelihood.predictors
+        step = 4096 if predictors.stationary else max(8, 2**17 // len(predictors.bases[1]))
+        return [u[:, start : start + step] for start in range(0, u.shape[1], step)]
+
+    def _log_density(self, u: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            theta, log_jacobian = self.chart.decode(list(u))
+            value = self.likelihood(theta)
+            if self.log_prior is not None:
+                value += self.log_prior(theta) + log_jacobian
+        # Only overflow, or a prior's wall, gives a value that is not finite.
+        return np.where(np.isfinite(value), value, -np.inf)

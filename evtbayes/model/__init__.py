@@ -1,0 +1,9 @@
+"""The five models, their priors and their covariates."""
+
+from evtbayes.model import priors
+from evtbayes.model.maxima import BlockMaxima, TopK
+from evtbayes.model.peaks import Peaks, PointProcess
+from evtbayes.model.storage import load
+from evtbayes.model.truncated import TruncatedSample
+
+__all__ = ["BlockMaxima", "Peaks", "PointProcess", "TopK", "TruncatedSample", "load", "priors"]

@@ -1,0 +1,139 @@
+"""What a user should know before trusting a fit, in plain words."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from evtbayes.checks import plural
+from evtbayes.errors import DataError, FitError
+
+if TYPE_CHECKING:
+    from evtbayes.model.base import Model
+
+# Losses of log-likelihood, from the data's own best fit, at which a prior is suspect and impossible.
+_CONFLICT, _IMPOSSIBLE = 6.0, 25.0
+
+
+def of_sampling(found: Mapping[str, float], total: int) -> list[str]:
+    messages = []
+    if divergences := int(found.get("divergences", 0)):
+        messages.append(
+            f"NUTS had {plural(divergences, 'divergence')} in {total:,} draws, so it may have missed part of "
+            "the posterior. Compare with sampler='direct', or use a simpler model or a tighter prior."
+        )
+    if not found["r_hat"] < 1.01:
+        messages.append(
+            f"The chains disagree (R-hat {found['r_hat']:.3f}; it should be under 1.01). "
+            "Do not use these results: take more draws, or use a simpler model."
+        )
+    if not (ess := min(found["ess_bulk"], found["ess_tail"])) >= 400:
+        messages.append(
+            f"The effective sample size (ESS) is only {ess:.0f}; intervals need at least 400. Take more draws."
+        )
+    if found.get("pareto_k", 0) >= 0.7:
+        messages.append(
+            f"The direct sampler may have missed a tail of the posterior (Pareto k {found['pareto_k']:.2f}; "
+            "it should be under 0.7). Use sampler='nuts'."
+        )
+    return messages
+
+
+def _vague_twin(model: "Model") -> "Model":
+    """The same data under a prior that says next to nothing, even of xi."""
+    return model._from_parts(model._sample, {}, (*model._prior_widths[:2], 2.0))
+
+
+def of_prior(model: "Model") -> list[str]:
+    """Checks of a chosen prior against the data, before any sampling."""
+    prior = model._prior
+    if prior.is_default or prior.is_flat:
+        return []
+    chosen, own = (m._posterior.theta(m._mode.point[:, None]) for m in (model, _vague_twin(model)))
+    with np.errstate(all="ignore"):
+        loss = (model._likelihood(list(own)) - model._likelihood(list(chosen)))[0]
+        excluded = not np.isfinite(prior.logp(list(own))).all()
+    if loss < _CONFLICT + len(own) / 2:
+        return []
+    wanted = ", ".join(f"{name} = {value[0]:.4g}" for name, value in model._parameters.named(own).items())
+    if excluded and loss > _IMPOSSIBLE:
+        raise DataError(
+            f"The prior has no mass where the data can be, near {wanted}. Is it in the data's units?"
+        )
+    return [f"The prior conflicts with the data, which alone point to {wanted}. Is it in the data's units?"]
+
+
+def of_influence(model: "Model", theta: np.ndarray) -> list[str]:
+    """Whether the prior, not the data, decides a parameter. `theta` is (parameters, draws)."""
+    prior, frame = model._prior, model._parameters
+    location, scale, shape = frame.predictors.blocks
+    mean, variance = theta.mean(axis=1), theta.var(axis=1)
+    # Under a normal prior: its share of the posterior's precision, and how many deviations it moves the mean.
+    share = variance / prior.widths**2
+    pull = np.abs(mean) * np.sqrt(variance) / prior.widths**2
+    decided = (share > 0.3) | (pull > 0.75)
+    messages = []
+    if shape.stop > shape.start and not prior.is_flat:
+        i = shape.start
+        if not prior.is_default:
+            alone, error = _shape_from_data(model, i)
+            decided[i] = variance[i] < error**2 / 2 or abs(mean[i] - alone) > error
+        if decided[i]:
+            messages.append(
+                "The prior, rather than the data, largely decides the shape xi, and with it the long return "
+                "levels. Check that you believe the prior, and see how another changes the answer."
+            )
+    if prior.is_default or (prior.marginals and set(prior.marginals) <= {"xi"}):
+        # These priors are meant to say nothing, so a small share is already too much.
+        ends = [block.start for block in (location, scale) if block.stop > block.start]
+        if (share[ends] > 0.05).any() or decided[ends].any():
+            messages.append(
+                "The data do not pin down the location and scale, so the prior decides them, and with them "
+                "the return levels and any count of unseen values. Give a prior that you believe."
+            )
+    if shape.stop > shape.start and (edge := (theta[shape.start] < -0.9).mean()) > 0.25:
+        messages.append(
+            f"{edge:.0%} of the posterior of xi is crowded against its limit of -1: the data end more "
+            "abruptly than this model allows. Check them for a cap or for truncation."
+        )
+    return messages
+
+
+def _shape_from_data(model: "Model", index: int) -> tuple[float, float]:
+    twin = _vague_twin(model)
+    mode = twin._mode
+    offsets = np.hstack([mode.root, -mode.root])
+    shapes = twin._posterior.theta(mode.point[:, None] + offsets)[index].reshape(2, -1)
+    return twin._posterior.theta(mode.point[:, None])[index, 0], float(
+        np.linalg.norm(shapes[0] - shapes[1]) / 2
+    )
+
+
+def check_proper(model: "Model") -> None:
+    """A truncated likelihood levels off, so a flat prior is usable only if it does so far below its peak."""
+    try:
+        bounded = np.isfinite(model._quiet_mle()._linear_ranges(1 - 1e-6)).all()
+    except FitError:
+        bounded = False
+    if not bounded:
+        raise DataError(
+            "Under prior='flat' this truncated model has no posterior: the likelihood levels off, so the "
+            "prior's infinite mass wins. Use the default prior, or one of your own."
+        )
+
+
+def why_no_maximum(model: "Model", theta: np.ndarray) -> str:
+    frame = model._parameters
+    rows = np.arange(len(frame.predictors.bases[1]))
+    _, log_sigma, xi = frame.predictors(list(theta), rows)
+    if np.min(xi) < -0.98:
+        cause = "does not exist: the likelihood keeps rising as xi falls to -1, with the end point on the last value"
+    elif np.max(xi) > 3 or (np.min(log_sigma) < -12 and not model._ridged):
+        cause = (
+            "does not exist: the likelihood is unbounded, with a spike on a few tied or nearly tied values"
+        )
+    elif model._ridged:
+        cause = "does not exist: the likelihood keeps rising as ever more of the law lies outside the bounds"
+    else:
+        cause = "was not found: the likelihood has no clear peak, so the data may be too few for this model"
+    return f"The maximum likelihood estimate {cause}. The Bayesian fit does not need it."

@@ -1,0 +1,142 @@
+"""Formulas for mu, log sigma and xi."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.checks import as_floats, plural
+from evtbayes.errors import DataError
+from evtbayes.model import formula_guard
+from evtbayes.model.sample import check_aligned
+
+
+def as_table(data: Any, name: str) -> pd.DataFrame:
+    """A DataFrame, with a named index (and the decimal `year` of a time index) among its columns."""
+    if isinstance(data, dict) and all(np.ndim(column) == 0 for column in data.values()):
+        data = [data]
+    try:
+        table = data.to_dataframe() if hasattr(data, "to_dataframe") else pd.DataFrame(data)
+    except (ValueError, TypeError) as error:
+        raise DataError(f"{name} must be a DataFrame of covariates: {error}") from None
+    index = table.index
+    extra = {level: index.get_level_values(level) for level in index.names if isinstance(level, str)}
+    if isinstance(index, pd.DatetimeIndex):
+        extra["year"] = index.year + (index.dayofyear - 1) / (365 + index.is_leap_year)
+    return table.assign(**{label: column for label, column in extra.items() if label not in table})
+
+
+def select(table: pd.DataFrame, names: list[str], where: str) -> pd.DataFrame:
+    """The named columns, complete, as floats or as text (factors)."""
+    columns = {}
+    for name in names:
+        if (found := list(table.columns).count(name)) != 1:
+            raise DataError(
+                f"The formulas use {name!r}, but {where} has {'several such columns' if found else 'no such column'}"
+                f" (it has: {', '.join(map(str, table.columns)) or 'none'})."
+            )
+        column = table[name]
+        if missing := int(column.isna().sum()):
+            raise DataError(
+                f"The covariate {name!r} has {plural(missing, 'missing value')} in {where}; "
+                "fill them in, or leave those rows out."
+            )
+        kind = "categorical" if column.dtype == "category" else pd.api.types.infer_dtype(column)
+        if kind in ("string", "categorical"):
+            columns[name] = column.astype(str).to_numpy(dtype=object)
+        else:
+            columns[name] = as_floats(
+                column.astype(float) if kind == "boolean" else column, f"the covariate {name!r}"
+            )
+    return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
+
+
+def read_covariates(x: Any, data: Any, size: int, keep: np.ndarray, **formulas: str | None) -> dict[str, Any]:
+    """The fields of `Sample` for the rows `keep` out of `size`. Without `data`, x's index serves."""
+    given = {name: text for name, text in formulas.items() if text is not None}
+    if not all(isinstance(text, str) for text in given.values()):
+        raise DataError("mu=, sigma= and xi= take formulas, such as '1 + year'. Priors go in prior=.")
+    given = {name: text for name, text in given.items() if text.strip() != "1"}
+    if not given:
+        return {}
+    if data is None:
+        if not isinstance(x, pd.Series | pd.DataFrame):
+            raise DataError(
+                "Formulas need the covariates: give data=, a DataFrame with a row for each value."
+            )
+        data = pd.DataFrame(index=x.index)
+    table = as_table(data, "data")
+    check_aligned(data if isinstance(data, pd.DataFrame) else table, x, size, "data")
+    names = sorted(set().union(*map(formula_guard.columns_used, given.values())))
+    covariates = select(table.iloc[keep], names, "data")
+    for name in names:
+        if covariates[name].dtype.kind != "f" and table[name].dtype != "category":
+            if pd.to_numeric(covariates[name], errors="coerce").notna().mean() > 0.5:
+                raise DataError(
+                    f"The covariate {name!r} holds numbers as text. Convert it with pd.to_numeric, "
+                    "or with .astype('category') if it is a factor."
+                )
+    return {"formulas": given, "covariates": covariates}
+
+
+class Design:
+    """One parameter's formula.
+
+    The model works on `basis`: a column of ones, then orthogonal columns of unit variance, so that neither
+    the scale of covariates nor their correlation matters. The user's coefficients are `to_user @` those.
+    """
+
+    def __init__(self, formula: str, covariates: pd.DataFrame) -> None:
+        import formulaic
+
+        # Checked again here, since this is where a stored formula would run.
+        select(covariates, sorted(formula_guard.columns_used(formula)), "data")
+        self._formula = formula
+        self._spec = formulaic.ModelSpec.from_spec(formula, na_action="raise")
+        frame = self._evaluate(covariates)
+        self._spec = frame.model_spec
+        self.names = ["intercept" if c == "Intercept" else c.replace("/", " over ") for c in frame.columns]
+        self.matrix = frame.to_numpy(dtype=float)
+        self.to_user = self._orthogonalise()
+        self.basis = self.matrix @ self.to_user
+        self.basis[:, 0] = 1.0
+
+    def at(self, covariates: pd.DataFrame) -> np.ndarray:
+        return self._evaluate(covariates).to_numpy(dtype=float)
+
+    def _evaluate(self, covariates: pd.DataFrame) -> Any:
+        from formulaic.errors import DataMismatchWarning, FormulaicError
+
+        try:
+            with (
+                warnings.catch_warnings(action="error", category=DataMismatchWarning),
+                np.errstate(all="ignore"),
+            ):
+                frame = self._spec.get_model_matrix(covariates, context=formula_guard.context())
+            finite = np.isfinite(frame.to_numpy(dtype=float)).all()
+        except DataMismatchWarning:
+            raise DataError(
+                f"A factor in {self._formula!r} has a level that the fitted data did not."
+            ) from None
+        except (FormulaicError, ValueError, TypeError) as error:
+            raise DataError(f"Cannot evaluate the formula {self._formula!r}: {error}") from None
+        if not finite:
+            raise DataError(f"The formula {self._formula!r} is not finite at some covariates.")
+        return frame
+
+    def _orthogonalise(self) -> np.ndarray:
+        rows, columns = self.matrix.shape
+        lengths = np.linalg.norm(self.matrix, axis=0)
+        if columns and lengths.all():
+            q, singular, axes = np.linalg.svd(self.matrix / lengths, full_matrices=False)
+        if not columns or not lengths.all() or rows < columns or singular[-1] < 1e-11:
+            raise DataError(
+                f"The terms of {self._formula!r} ({', '.join(self.names) or 'none'}) cannot be told apart: one is "
+                "constant, or a combination of others. Drop one (with cr or cc splines, start with '0 +')."
+            )
+        constant = q.sum(axis=0) / np.sqrt(rows)
+        if constant @ constant < 1 - 1e-10:
+            raise DataError(f"The formula {self._formula!r} needs an intercept: start it with '1 +'.")
+        rotation = np.vstack([constant, np.linalg.svd(constant[None])[2][1:]]).T
+        return axes.T / singular / lengths[:, None] @ rotation * np.sqrt(rows)

@@ -1,0 +1,150 @@
+"""The `prior=` argument, turned into one density on theta."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from evtbayes.checks import one_of
+from evtbayes.errors import DataError
+from evtbayes.formulas.variate import Array
+from evtbayes.inference.charts import Wall, combine, complement
+from evtbayes.model import priors
+from evtbayes.model.expert import ExpertPrior
+from evtbayes.model.parameters import Parameters
+from evtbayes.model.priors import ColesTawn, Marginal
+from evtbayes.results.law import Lens
+
+type Choice = str | ColesTawn | dict[str, Marginal]
+
+# Standard deviations of the default normal priors on standardised mu, log sigma and xi.
+SHAPE_WIDTH = 0.5
+WIDE = (100.0, 5.0, SHAPE_WIDTH)
+_SLOPE_WIDTHS = (100.0, 1.0, 0.25)
+
+_NAMED = {"martins_stedinger": priors.martins_stedinger, "penalised_complexity": priors.penalised_complexity}
+_FOR_SHAPE = (priors.MartinsStedinger, priors.PenalisedComplexity)
+
+
+def read_choice(prior: Any) -> Choice:
+    """ "flat", an expert's prior, or the priors by parameter that replace the default's."""
+    if isinstance(prior, str):
+        if one_of(prior, ("default", "flat", *_NAMED), "prior") == "flat":
+            return prior
+        prior = _NAMED[prior]() if prior in _NAMED else None
+    if prior is None or isinstance(prior, ColesTawn):
+        return prior or {}
+    if isinstance(prior, _FOR_SHAPE):
+        return {"xi": prior}
+    if not isinstance(prior, Mapping):
+        raise DataError("prior must be None, a name, a prior from eb.priors, or a dict such as {'xi': dist}.")
+    return {name: _as_marginal(dist, name) for name, dist in prior.items()}
+
+
+def _as_marginal(dist: Any, name: str) -> Marginal:
+    if isinstance(dist, Marginal):
+        return dist
+    from evtbayes.model.pymc_prior import PyMCPrior
+
+    return PyMCPrior(dist, name)
+
+
+class JointPrior:
+    """The chosen priors on some parameters, and the default normal law on the directions that they leave."""
+
+    def __init__(
+        self, choice: Choice, parameters: Parameters, widths: Sequence[float], lens: Callable[[], Lens]
+    ) -> None:
+        self.choice, self._parameters, self._intercept_widths = choice, parameters, tuple(widths)
+        self.marginals = choice if isinstance(choice, dict) else {}
+        self.is_flat, self.is_default = choice == "flat", choice == {}
+        self._expert = ExpertPrior(choice, parameters, lens()) if isinstance(choice, ColesTawn) else None
+        if unknown := [name for name in self.marginals if name not in parameters]:
+            raise DataError(
+                f"The prior names {unknown[0]!r}, but this model's parameters are {', '.join(parameters)}."
+            )
+        self.widths = np.empty(len(parameters))
+        for block, width, slope_width in zip(
+            parameters.predictors.blocks, widths, _SLOPE_WIDTHS, strict=True
+        ):
+            self.widths[block] = slope_width
+            self.widths[block][:1] = width
+        self._forms = np.array([parameters[name].form for name in self.marginals]).reshape(
+            -1, len(parameters)
+        )
+        normal = complement(self._forms * self.widths)
+        normal[np.abs(normal) < 1e-14] = 0
+        self._normal = normal / self.widths if isinstance(choice, dict) else normal[:0]
+        self.shape_range, self.walls = self._limits()
+
+    def _limits(self) -> tuple[tuple[float, float], list[Wall]]:
+        shape_range, walls = (-1.0, np.inf), []
+        for name, marginal in self.marginals.items():
+            parameter = self._parameters[name]
+            least = -1.0 if name == "xi" else 0.0 if parameter.log else -np.inf
+            low, high = max(marginal.support[0], least), marginal.support[1]
+            if high <= low:
+                raise DataError(f"The prior for {name} has no mass where {name} can be, above {least:g}.")
+            if name == "xi":
+                shape_range = low, high
+            elif low > least or high < np.inf:
+                with np.errstate(divide="ignore"):
+                    ends = np.log([low, high]) if parameter.log else np.array([low, high])
+                walls.append(Wall(parameter.form, *(ends - parameter.offset)))
+        return shape_range, walls
+
+    @property
+    def unusable(self) -> str | None:
+        """Why the prior cannot be sampled with, if so."""
+        return next(filter(None, (marginal.lost for marginal in self.marginals.values())), None)
+
+    @property
+    def is_built_in(self) -> bool:
+        return all(type(marginal).__module__ == priors.__name__ for marginal in self.marginals.values())
+
+    def logp(self, theta: Sequence[Array], xp: Any = np) -> Array:
+        """Up to a constant, and within the limits that the chart keeps to."""
+        if self._expert:
+            return self._expert.logp(theta, xp)
+        total = -0.5 * sum(combine(row, theta) ** 2 for row in self._normal)
+        for name, marginal in self.marginals.items():
+            parameter = self._parameters[name]
+            total = total + marginal.logp(parameter(theta, xp), xp)
+            if parameter.log:
+                total = total + parameter.linear(theta)
+        return total
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Draws of theta, cut at xi = -1 as the posterior is."""
+        if self.is_flat:
+            raise DataError("The flat prior is improper, so it has no draws. Use a proper prior.")
+        kept = np.empty((len(self._parameters), 0))
+        for _ in range(100):
+            with np.errstate(all="ignore"):
+                theta = self._expert.draw(rng, count) if self._expert else self._draw_uncut(rng, count)
+            xi = self._parameters.predictors(list(theta), np.arange(1))[2]
+            kept = np.hstack([kept, theta[:, np.isfinite(theta).all(axis=0) & (np.ravel(xi) > -1)]])
+            if kept.shape[1] >= count:
+                return kept[:, :count]
+        raise DataError("The prior has almost no mass where the parameters can be: sigma > 0 and xi > -1.")
+
+    def _draw_uncut(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        linear = list(rng.standard_normal((len(self._normal), count)))
+        for name, marginal in self.marginals.items():
+            parameter, drawn = self._parameters[name], marginal.draw(rng, count)
+            linear.append((np.log(drawn) if parameter.log else drawn) - parameter.offset)
+        return np.linalg.inv(np.vstack([self._normal, self._forms])) @ np.array(linear)
+
+    def describe(self) -> str:
+        if self.is_flat:
+            return "flat in mu, log sigma and xi > -1"
+        if isinstance(self.choice, ColesTawn):
+            return f"expert, on the return levels of {', '.join(f'{p:g}' for p in self.choice.periods)} years"
+        parts = [f"{name} ~ {marginal!r}" for name, marginal in self.marginals.items()]
+        rest = [name for name in self._parameters if name not in self.marginals]
+        if "xi" in rest:
+            rest.remove("xi")
+            parts.append(f"xi ~ Normal(0, {self._intercept_widths[2]:g}), cut at -1")
+        if rest:
+            parts.append(f"wide on {', '.join(rest)}")
+        return ("default: " if self.is_default else "") + "; ".join(parts)
