@@ -9,7 +9,15 @@ import pandas as pd
 
 from evtbayes.checks import as_count, as_number, as_vector, plural, tail_sign
 from evtbayes.errors import DataError, warn
-from evtbayes.records.timeline import WEEKDAYS_NOTE, YEAR, sampling, seconds, tidy_order, timed
+from evtbayes.records.timeline import (
+    CONFLICT_ADVICE,
+    WEEKDAYS_NOTE,
+    YEAR,
+    sampling,
+    seconds,
+    tidy_order,
+    timed,
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,9 @@ def as_record(x: Any, tail: str) -> Record:
         if not (np.diff(index.asi8) > 0).all():
             order, notes = tidy_order(series)
             values, index = values[order], index[order]
+            for note in notes:
+                if note.endswith(CONFLICT_ADVICE):
+                    warn(note)
     values *= sign
     return Record(values, index, sign, getattr(x, "name", None), notes)
 
@@ -78,6 +89,8 @@ def cut(record: Record, start_month: Any, season: Any, block_size: Any, min_cove
     if record.times is not None:
         if block_size is not None:
             raise DataError("block_size is for data without times; leave it out, or pass the bare values.")
+        if record.times[0] == record.times[-1]:
+            raise DataError("The record has a single time; give one that covers whole years.")
         blocks = _by_calendar(record.values, record.times, first, months, judge=least > 0)
     elif (first, months) != (1, 12):
         raise DataError("start_month and season need dates: give a Series with a time index (--time).")
@@ -138,17 +151,11 @@ def _by_label(record: Record, judge: bool) -> Blocks:
 
 
 def _by_calendar(values: np.ndarray, times: pd.DatetimeIndex, first: int, months: int, judge: bool) -> Blocks:
-    # The calendar is the gauge's own: its wall clock decides the year, not UTC. An hour that the clocks
-    # repeat is out of order there, and stays in the block that has begun.
-    wall = times.tz_localize(None).to_numpy()
-    wall = np.maximum.accumulate(wall) if times.tz else wall
     years = np.arange(times[0].year - 1, times[-1].year + 1)
     opens = ((years - 1970) * 12 + first - 1).astype("M8[M]")
     closes = opens + np.timedelta64(months, "M")
-    whole_seconds = wall.astype("M8[s]", copy=False)
-    starts, stops = (np.searchsorted(whole_seconds, edge.astype("M8[s]")) for edge in (opens, closes))
+    starts, stops = _rows_at(times, opens), _rows_at(times, closes)
     lengths = (closes.astype("M8[s]") - opens.astype("M8[s]")).astype(float)
-    del wall, whole_seconds
 
     present = ~np.isnan(values)
     counts = np.nan_to_num(reduce_blocks(np.add, present, starts, stops))
@@ -170,6 +177,14 @@ def _by_calendar(values: np.ndarray, times: pd.DatetimeIndex, first: int, months
     elif judge:
         _measure_coverage(blocks, times, present, lengths, counts)
     return blocks
+
+
+def _rows_at(times: pd.DatetimeIndex, months: np.ndarray) -> np.ndarray:
+    """The first row of each month or later, on the gauge's own clock: that decides the year, not UTC."""
+    edges = pd.DatetimeIndex(months.astype("M8[s]")).tz_localize(
+        times.tz, ambiguous=np.ones(months.size, bool), nonexistent="shift_forward"
+    )
+    return np.searchsorted(times.values.astype("M8[s]", copy=False), edges.values)
 
 
 def _is_annual(times: pd.DatetimeIndex) -> bool:

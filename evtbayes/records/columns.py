@@ -11,6 +11,7 @@ import pandas as pd
 from evtbayes.checks import as_floats, plural
 from evtbayes.errors import DataError
 from evtbayes.records.dates import CLOCK, parse_clock
+from evtbayes.records.numbers import is_number
 from evtbayes.records.timeline import as_stamps
 
 _PARTS = {
@@ -126,7 +127,8 @@ def _holds_years(column: pd.Series) -> bool:
         return True
     if not values.between(1500, 2300).all():
         return False
-    if "year" in _key(column.name).split() or is_time_name(column.name):
+    words = _key(column.name).split()
+    if ("year" in words and not {"per", "max", "min"} & set(words)) or is_time_name(column.name):
         return True
     ordered = values.is_monotonic_increasing or values.is_monotonic_decreasing
     dense = 2 < values.nunique() > (values.max() - values.min()) / (3 if ordered else 1.5)
@@ -143,13 +145,19 @@ def _is_index(column: pd.Series) -> bool:
 def _value_columns(table: pd.DataFrame, wide: bool) -> list[Any]:
     numeric = [name for name in table if _is_numeric(table[name])]
     names = [name for name in numeric if not _is_index(table[name]) and not _holds_years(table[name])]
+    # A column of text that is partly numbers may be the values, spoilt: its neighbour must not stand in.
+    spoilt = [name for name in table if table[name].dtype.kind in "OU" and _partly_numbers(table[name])]
+    if not names and len(spoilt) == 1:
+        text = next((cell for cell in table[spoilt[0]].dropna() if not is_number(str(cell))), "")
+        raise DataError(
+            f"The column {spoilt[0]!r} is mostly text, such as {str(text)[:40]!r}; correct it, "
+            "or if that marks a missing value, say so with missing= (--missing)."
+        )
     if not names:
         others = (
             f" beside the time; the others are {_listed(table)}" if table.shape[1] else " beside the time"
         )
         raise DataError(f"Found no column of values{others}. Name it with column= (--column).")
-    # A column of text that is partly numbers may be the values, spoilt: its neighbour must not stand in.
-    spoilt = [name for name in table if table[name].dtype.kind in "OU" and _partly_numbers(table[name])]
     if len(names) == 1 and not spoilt:
         return names
     if wide and not spoilt and (ranks := _rank_columns(table[names])):
@@ -178,7 +186,7 @@ def _time_index(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
         found = found or [name for name in table if time_part(name) == "year" and _is_numeric(table[name])]
         found = found or [name for name in table if _holds_years(table[name])]
         # Dates that were not understood must not pass for a table without any.
-        found = found or [name for name in table if is_time_name(name) and _key(name) != "time"]
+        found = found or [name for name in table if is_time_name(name) and not _is_elapsed(table[name])]
         if len(found) > 1:
             raise DataError(f"The time could be in {_listed(found)}; choose with time= (--time).")
         if not found:
@@ -198,6 +206,11 @@ def _time_index(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
     )
 
 
+def _is_elapsed(column: pd.Series) -> bool:
+    """Whether a column called "time" only counts steps or hours, as in a simulation."""
+    return _key(column.name) == "time" and _is_numeric(column) and bool(column.max() < 1e8)
+
+
 def _as_dates(column: pd.Series) -> pd.DatetimeIndex | None:
     return as_stamps(pd.Index(column)) if len(column) else None
 
@@ -211,7 +224,18 @@ def _require(sound: Any, problem: str) -> None:
 
 
 def _parts(table: pd.DataFrame) -> dict[str | None, Any]:
-    return {time_part(name): name for name in table if _is_numeric(table[name])}
+    numeric = [name for name in table if _is_numeric(table[name])]
+    parts = {time_part(name): name for name in numeric}
+    if "day" in parts and "month" not in parts:
+        day = parts.pop("day")
+        # MM is the month only beside a day that lacks one: elsewhere it is millimetres.
+        if table[day].max() > 31:
+            parts["day of year"] = day
+        elif months := [
+            name for name in numeric if _key(name) == "mm" and table[name].isin(range(1, 13)).all()
+        ]:
+            parts |= {"month": months[0], "day": day}
+    return parts
 
 
 def _with_time_of_day(stamps: pd.DatetimeIndex, table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
@@ -242,13 +266,13 @@ def _from_years(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
         length = (opens + np.timedelta64(1, "Y")).astype("M8[s]") - opens.astype("M8[s]")
         return pd.DatetimeIndex(opens.astype("M8[s]") + length * (years % 1), name=time), [time]
     used = [parts[part] for part in ("month", "day") if part in parts and "month" in parts]
-    used = used or [parts[part] for part in ("day of year", "day") if part in parts][:1]
+    used = used or [parts[part] for part in ["day of year"] if part in parts]
     # A water year's months belong to two calendar years, so they cannot be joined to it as they are.
     if not used or re.match("wy|water|hydro", _key(time)):
         return pd.Index(years.astype(int), name="year"), [time]
     stamps = opens
     for name in used:
-        unit = "M" if time_part(name) == "month" else "D"
+        unit = "M" if name == parts.get("month") else "D"
         numbers = table[name].to_numpy(float, na_value=np.nan)
         _require(numbers % 1 == 0, f"The {name!r} is missing or not whole")
         within = stamps + (numbers - 1).astype(f"m8[{unit}]")

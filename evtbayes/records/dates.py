@@ -138,6 +138,7 @@ def _days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Serie
         if dayfirst is None:
             dayfirst = _day_comes_first(cells, codes, a, b, parts["mark"].to_numpy(), short)
         day[numeric], month[numeric] = (a[numeric], b[numeric]) if dayfirst else (b[numeric], a[numeric])
+    year, month, day, short = year[codes], month[codes], day[codes], short[codes]
     if short.any():
         year[short] = _with_century(year[short])
         notes.append(
@@ -148,7 +149,7 @@ def _days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Serie
     first = ((year - 1970) * 12 + month - 1).astype("m8[M]") + np.datetime64("1970-01")
     stamps = first.astype("M8[D]") + (np.nan_to_num(day, nan=1) - 1).astype("m8[D]")
     stamps[(stamps.astype("M8[M]") != first) | (month < 1) | (month > 12)] = np.datetime64("NaT", "D")
-    return pd.Series(stamps.astype("M8[us]")[codes], cells.index)
+    return pd.Series(stamps.astype("M8[us]"), cells.index)
 
 
 def _day_comes_first(

@@ -107,7 +107,10 @@ def read(
             table[name] = values.astype(np.int64) if whole else values
         else:
             table[name] = cells[name].astype(object).where(cells[name] != "", np.nan).infer_objects()
-    result = pd.DataFrame(table).reset_index(drop=True)
+    result = pd.DataFrame(table)
+    if len(table) > 1 and (dated or "year" in map(time_part, table)):
+        result = result.dropna(how="all")  # without a time, a row of missing values marks no gap
+    result = result.reset_index(drop=True)
     result.attrs["notes"] = notes
     return result
 

@@ -30,6 +30,8 @@ def _is_word(cell: str) -> bool:
         or re.fullmatch(r"[-+]?inf(inity)?|#[A-Z/0]+[!?]|=.*", cell, re.I)
     ):
         return False
+    if re.fullmatch(r"(?:about|approx\.?|ca?\.?|est\.?) ?[\d.,]+|[a-z]+ -?\d+[.,]\d+", cell, re.IGNORECASE):
+        return False
     mistyped = re.match(r"[-+<>~.,]*\s*\d", cell) and sum(map(str.isalpha, cell)) <= sum(
         map(str.isdigit, cell)
     )
@@ -88,6 +90,16 @@ def find_header(
     if at - 1 in wide and all(_UNIT.fullmatch(cell) for cell in rows[at][1]):
         at -= 1
         notes.append(f"Skipped the units on line {rows[last][0]}.")
+    elif (
+        width == 1
+        and at
+        and rows[at - 1][0] == rows[at][0] - 1
+        and re.fullmatch(r"[^\W\d]\w*", rows[at - 1][1][0])
+    ):
+        raise DataError(
+            f"Line {rows[at][0]}, {rows[at][1][0][:40]!r}, may be the header or a value that cannot be read. "
+            "Correct it, or give header_line= (--header-line)."
+        )
     line, names = rows[at]
     start = _line_after(sample, rows[last][0])
     if spaced and len(names) > width:  # a title, or names with spaces in them: neither fits the columns

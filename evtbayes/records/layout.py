@@ -17,7 +17,7 @@ MAX_COLUMNS = 1000
 
 _SAMPLE = 1000
 _ONE_COLUMN = "\x1f"  # a separator that no line holds
-_COMMENT = re.compile(r'\s*"?#(?!N/?A\b|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|##+\s*$)')
+_COMMENT = re.compile(r'```|\s*"?#(?!N/?A\b|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|##+\s*$)')
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -30,7 +30,10 @@ def _lines(text: str) -> Iterator[str]:
 
 def _rows(lines: Iterable[str], sep: str, skip: int = 0) -> Iterator[Row]:
     """Each row after `skip` lines, with its line number. Comments are left out; empty lines are not."""
-    lines = ("#" if "#" in line and _COMMENT.match(line) else line for line in islice(lines, skip, None))
+    lines = (
+        "#" if ("#" in line or "`" in line) and _COMMENT.match(line) else line
+        for line in islice(lines, skip, None)
+    )
     if sep == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader((line + "\n" for line in lines), delimiter=sep, skipinitialspace=True)
@@ -208,6 +211,8 @@ def _without_empty(table: pd.DataFrame, names: list[str], notes: list[str]) -> p
         labels.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     table.columns = pd.Index(labels)
     if len(used) > 1 or not (rows[1:] & rows[:-1]).any():
+        if empty := int((~rows[rows.argmax() : len(rows) - rows[::-1].argmax()]).sum()):
+            notes.append(f"Skipped {plural(empty, 'empty row')} within the table.")
         return table[rows]
     # An empty cell of a lone column is saved as an empty line: dropping it would shift all later days.
     table = table.iloc[: len(rows) - rows[::-1].argmax()]

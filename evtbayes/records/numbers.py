@@ -107,7 +107,7 @@ class NumberColumn:
         if not self.fits[mark].all():
             bad = self.cells[~self.fits[mark]]
             if is_number(bad.iloc[0]):
-                remedy = f"Write the column in one way, here with the decimal mark {mark!r} (decimal= / --decimal)."
+                remedy = f"Write the whole column with the decimal mark {mark!r} (decimal= / --decimal)."
             raise unreadable(bad, "a number", remedy)
         text = self.text.str.replace(f"[{_SPACES}{',' if mark == '.' else '.'}]", "", regex=True)
         values = text.str.replace(",", ".", regex=False).str.replace("[dD]", "e", regex=True).astype(float)

@@ -21,6 +21,7 @@ _STEADY = 8
 # A sampled record keeps to its interval, and covers its span, at least this much.
 _MIN_REGULAR, _MIN_COVERED = 0.6, 2 / 3
 
+CONFLICT_ADVICE = "if they come from several stations or versions of the record, choose one."
 WEEKDAYS_NOTE = "The record has weekdays only, like a market's: weekends count as observed time."
 
 
@@ -207,7 +208,7 @@ def tidy_order(series: pd.Series) -> tuple[np.ndarray, list[str]]:
         first = series.index[order[shared[differing > 1][0]]]
         notes.append(
             f"Kept the differing values at {plural(conflicts, 'repeated time')}, first at {first}; "
-            "if they come from several stations or versions of the record, choose one."
+            + CONFLICT_ADVICE
         )
     # Where most times hold several values (hourly readings that carry only a date), equal ones are real.
     if idle.any() and conflicts < 0.1 * (ticks.size - repeats.sum()):
