@@ -30,7 +30,9 @@ class ShapeChoice(Significance):
     Attributes
     ----------
     statistic
-        Twice the log of the likelihood ratio, uncorrected.
+        Twice the log of the likelihood ratio.
+    p_value
+        Two-sided, from the signed root of the statistic, corrected for the sample size.
     xi
         The maximum-likelihood shape.
     domain
@@ -61,17 +63,17 @@ def choose_shape(x: ArrayLike, kind: str = "maxima", prob: float = 0.95, tail: s
     if one_of(kind, ("maxima", "excesses"), "kind") == "maxima":
         values = sign * as_varied(x, 10)
         xi, gain = _gev_gain((values - values.min()) / np.ptp(values))
-        correction = 1 - 2.8 / values.size
+        bias = 0.5
     else:
         values = as_excesses(x, 10)
         xi, gain = _gpd_gain(values / values.max())
-        correction = 1 / (1 + 4 / values.size)
-    # The corrections, of Bartlett's kind, keep the level in short records.
-    statistic = max(2 * gain, 0.0)
-    p_value = float(scipy.special.chdtrc(1, correction * statistic))
-    return ShapeChoice(
-        statistic, p_value, xi, "gumbel" if p_value >= 1 - prob else "frechet" if xi > 0 else "weibull"
-    )
+        bias = 2.5
+    # Under xi = 0 the signed root's law depends on n alone; its centre and spread were fitted by simulation.
+    statistic, n = max(2 * gain, 0.0), values.size
+    score = (math.copysign(math.sqrt(statistic), xi) + bias / math.sqrt(n)) / (1 + 1.8 / n)
+    p_value = math.erfc(abs(score) / math.sqrt(2))
+    domain = "gumbel" if p_value >= 1 - prob else "frechet" if score > 0 else "weibull"
+    return ShapeChoice(statistic, p_value, xi, domain)
 
 
 def spacings_test(
@@ -83,7 +85,7 @@ def spacings_test(
 ) -> Significance:
     """Weissman's test of a domain of attraction: are the normalised spacings independent and exponential?
 
-    If they are, their running shares of the total are a uniform sample, which Cramér and von Mises' test checks.
+    If so, their running shares of the total are a uniform sample, which the Cramér-von Mises test checks.
     A small p-value says that the domain is wrong, or k too large.
 
     Parameters

@@ -59,15 +59,16 @@ def extremal_index(
     """
     default = "intervals" if run is None else "runs"
     if method is not None and one_of(method, ("intervals", "runs"), "method") != default:
-        raise DataError("method='runs' needs run=, and method='intervals' takes none; give or drop run=.")
+        raise DataError("method='runs' needs run=, and method='intervals' takes none; give or drop it.")
     series, level, prob = as_vector(x), as_number(threshold, "threshold"), as_probability(prob)
     if run is None:
         series = series[~np.isnan(series)]
-    waits = np.diff(hits := np.flatnonzero(series > level if tail_sign(tail) > 0 else series < level))
+    hits = np.flatnonzero(series > level if tail_sign(tail) > 0 else series < level)
+    waits = np.diff(hits)
     if hits.size < 2:
         raise DataError(
-            f"Found {plural(hits.size, 'value')} beyond the threshold {level:g}, where at least 2 are needed; "
-            "choose a less extreme threshold."
+            f"Found {plural(hits.size, 'value')} beyond the threshold {level:g}, where at least 2 are "
+            "needed; choose a less extreme threshold."
         )
     if hits.size == np.count_nonzero(~np.isnan(series)):
         raise DataError(f"Every value is beyond the threshold {level:g}; give the whole series, or raise it.")
@@ -93,7 +94,10 @@ def _by_intervals(waits: np.ndarray, prob: float) -> tuple[float, float, float, 
     count, first, second = totals[:, None] - np.add.reduceat(terms, starts, axis=1)
     if starts.size < 3 or second.min() <= 0:
         return estimate, 0.0, 1.0, run
-    factor = np.exp(_student(starts.size, prob) * np.sqrt(_jackknife(np.log(first**2 / (count * second)))))
+    # Squared waits are so skewed that the jackknife often falls short; exponential waits set a floor.
+    floor = np.sum((totals[0] - count) ** 2) / totals[0] ** 2
+    variance = max(_jackknife(np.log(first**2 / (count * second))), floor)
+    factor = np.exp(_student(starts.size, prob) * np.sqrt(variance))
     return estimate, estimate / factor, min(1.0, estimate * factor), run
 
 
@@ -103,9 +107,9 @@ def _by_runs(waits: np.ndarray, run: int, prob: float) -> tuple[float, float, fl
     estimate = sizes.size / total
     if sizes.size < 3:
         return estimate, 0.0, 1.0
-    # Wilson's interval for a proportion, at the sample size that gives the jackknife's variance.
+    # Wilson's interval for a proportion, with the count cut down to match the jackknife's variance.
     variance = _jackknife((sizes.size - 1) / (total - sizes))
-    effective = estimate * (1 - estimate) / variance if np.ptp(sizes) else total
+    effective = min(total, estimate * (1 - estimate) / variance) if np.ptp(sizes) else total
     pull = _student(sizes.size, prob) ** 2 / effective
     reach = np.sqrt(pull * estimate * (1 - estimate) + pull**2 / 4)
     lower, upper = (estimate + pull / 2 + np.array([-reach, reach])) / (1 + pull)

@@ -76,7 +76,7 @@ def truncated_em(
     sign, logs = _MAPS[one_of(family, _MAPS, "family")]
     values, limit = as_varied(x, 3), as_count(max_iterations, "max_iterations")
     bound = _checked_bound(values, family, lower, upper)
-    y, edge = (sign * (np.log(v) if logs else v) for v in (values, bound))
+    y, edge = (sign * np.log(values), sign * np.log(bound)) if logs else (sign * values, sign * bound)
     centre, unit = y.mean(), y.std()
     sample = _Sample((y - centre) / unit, (edge - centre) / unit)
     to_data_units = -y.size * np.log(unit) - (np.log(values).sum() if logs else 0)
@@ -157,7 +157,7 @@ def _point(mu: float, sigma: float) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Sample:
-    """Standardised values `x` up to `edge`. A point is (rate, offset), with the variate z = rate x - offset."""
+    """Standardised values `x` up to `edge`. A point (rate, offset) has the variate z = rate x - offset."""
 
     x: np.ndarray
     edge: float

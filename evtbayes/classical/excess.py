@@ -31,7 +31,7 @@ class TailMean(Estimate):
 
 
 def mean_excess(x: ArrayLike, thresholds: ArrayLike | None = None, prob: float = 0.95) -> TailMean:
-    """The mean of x - u over the values above u, with Student's interval. It is linear in u where a GPD holds.
+    """The mean of x - u over the values above u, with Student's interval; linear in u where a GPD holds.
 
     The interval needs a finite variance (xi < 1/2) and two exceedances; with one it is NaN.
 

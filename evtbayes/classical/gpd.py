@@ -16,6 +16,9 @@ from evtbayes.classical.samples import Values, as_excesses
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.formulas.variate import reduce
 
+# The count of excesses times: the variance of xi, its covariance with log sigma, and the variance of that.
+type UnitCovariance = tuple[Values, Values, Values]
+
 IRREGULAR = "xi is -0.5 or less, where the usual standard errors of maximum likelihood do not hold."
 
 
@@ -33,17 +36,9 @@ class GPDFit:
         """Covariance of (sigma, xi), from the observed information. Warns for xi <= -0.5."""
         if self.xi <= -0.5:
             warn(IRREGULAR)
-        # The derivatives in xi cancel to noise at 0, and barely change this close to it.
-        xi = math.copysign(max(abs(self.xi), 1e-5), self.xi)
-        z = self._excesses / self.sigma
-        v = z / (1 + xi * z)
-        slope = (v - reduce(z, xi)) / xi
-        cross = np.sum((1 + xi) * v**2 - v)
-        information = [
-            [(1 + xi) * np.sum(v / (1 + xi * z)), cross],
-            [cross, np.sum(2 * slope - (1 + xi) * (v**2 + 2 * slope) / xi)],
-        ]
-        return np.linalg.inv(information) * np.outer([self.sigma, 1], [self.sigma, 1])
+        return _matrix(
+            observed_covariance(self._excesses, self.sigma, self.xi), self.sigma, self._excesses.size
+        )
 
     @property
     def se(self) -> np.ndarray:
@@ -87,13 +82,25 @@ def gpd_covariance(sigma: float, xi: float, n: int) -> np.ndarray:
     sigma, xi = as_number(sigma, "sigma", positive=True), as_number(xi, "xi")
     if xi <= -0.5:
         raise DataError(f"Smith's covariance holds for xi above -0.5, not {xi:g}; use a Bayesian fit.")
-    shape, cross, scale = unit_covariance(xi)
-    return np.array([[scale * sigma**2, cross * sigma], [cross * sigma, shape]]) / as_count(n, "n")
+    return _matrix(((1 + xi) ** 2, -(1 + xi), 2 * (1 + xi)), sigma, as_count(n, "n"))
 
 
-def unit_covariance(xi: Values) -> tuple[Values, Values, Values]:
-    """Variance of xi, its covariance with log sigma, and the variance of log sigma, for one excess."""
-    return (1 + xi) ** 2, -(1 + xi), 2 * (1 + xi)
+def _matrix(covariance: UnitCovariance, sigma: float, n: int) -> np.ndarray:
+    shape, cross, scale = covariance
+    return np.array([[scale * sigma**2, cross * sigma], [cross * sigma, shape]]) / n
+
+
+def observed_covariance(excesses: np.ndarray, sigma: float, xi: float) -> UnitCovariance:
+    """The inverse of the observed information."""
+    z = excesses / sigma
+    # The derivatives in xi cancel to noise at 0, and barely change this close to it.
+    xi = math.copysign(max(abs(xi), 1e-5), xi)
+    v = z / (1 + xi * z)
+    slope = (v - reduce(z, xi)) / xi
+    by_scale, cross = (1 + xi) * np.mean(v / (1 + xi * z)), np.mean((1 + xi) * v**2 - v)
+    by_shape = np.mean(2 * slope - (1 + xi) * (v**2 + 2 * slope) / xi)
+    determinant = by_scale * by_shape - cross**2
+    return by_scale / determinant, -cross / determinant, by_shape / determinant
 
 
 def maximise(excesses: np.ndarray) -> tuple[float, float, float] | None:

@@ -82,11 +82,14 @@ class OrderStatistic:
 
     def expect(self, function: Callable[[float], float]) -> float:
         """The mean of function(value), such as the present value of an annuity, by quadrature."""
-        value, error, *_ = scipy.integrate.quad(
-            lambda p: function(self.ppf(p)), 0, 1, epsabs=0, epsrel=1e-9, limit=200, full_output=True
+        value, error, _, *complaint = scipy.integrate.quad(
+            lambda p: function(self.ppf(min(p, 1 - 1e-16))), 0, 1, epsabs=0, epsrel=1e-8, full_output=True
         )
         size = max(abs(value), *(abs(function(level)) for level in self.ppf([0.1, 0.9])))
-        if not error <= 1e-6 * size:
+        # QUADPACK can extrapolate a divergent integral to a finite value with a small error.
+        if not error <= 1e-6 * size or (
+            any("divergent" in text for text in complaint) and abs(value) > 1e-6 * size
+        ):
             raise FitError("The expectation did not converge; it may be infinite.")
         return value
 
@@ -110,15 +113,23 @@ class OrderStatistic:
         if np.isinf(knots[-1]) and (alpha := self._tail_index(side)):
             if (decay := alpha * self._rank(side) - order) < 1e-6:
                 return np.inf
-            # A power tail can hold much of a moment beyond where SciPy's sf is accurate: add that in closed form.
-            far = _call(self.parent, "isf" if side > 0 else "ppf", min(1e-9, 1e-5 / self.n))
-            knots = np.append(knots[:-2], np.geomspace(knots[-2], side * (far - median) / unit, 8))
+            # A power tail can hold much of a moment beyond where sf is accurate: add that in closed form.
+            far = self._far_level(side)
+            knots = np.append(knots[:-2], np.geomspace(knots[-2], side * (far - median) / unit, 16))
             remainder = knots[-1] * integrand(knots[-1]) / decay
         parts = scipy.integrate.tanhsinh(integrand, knots[:-1], knots[1:], atol=1e-12, rtol=1e-11)
         total = float(parts.integral.sum() + remainder)
         if not parts.error.sum() <= 1e-5 * total:
             raise FitError("The moment did not converge: the parent's tail is too heavy, or too rough.")
         return total * unit**order
+
+    def _far_level(self, side: int) -> float:
+        quantile, mass = ("isf", "sf") if side > 0 else ("ppf", "cdf")
+        for chance in (1e-30, 1e-18, min(1e-9, 1e-5 / self.n)):
+            level = _call(self.parent, quantile, chance)
+            if abs(_call(self.parent, mass, level) / chance - 1) < 1e-6:
+                break
+        return level
 
     def _tail_index(self, side: int) -> float | None:
         """The alpha of a parent whose density falls like x^-(1 + alpha), and None for any other."""

@@ -5,6 +5,8 @@ of it. G is a unit gamma of shape k in the limit, and n times a Beta(k, n - k + 
 size n. The pivot of the location has c = 1, and that of the quantile 1 - c / n has that c.
 """
 
+from functools import lru_cache
+
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
@@ -39,6 +41,18 @@ def weissman_u(k: ArrayLike, p: ArrayLike) -> Values:
 
 
 def pivot_quantile(k: Values, p: Values, log_c: Values = 0.0, n: int | None = None) -> np.ndarray:
+    if np.ndim(k) or np.ndim(p) or np.ndim(log_c):
+        return _solve(k, p, log_c, n)
+    return np.array(_solve_one(int(k), float(p), float(log_c), n))
+
+
+@lru_cache(maxsize=1024)
+def _solve_one(k: int, p: float, log_c: float, n: int | None) -> float:
+    # The pivot does not depend on the data, so a loop over samples asks for the same one each time.
+    return float(_solve(k, p, log_c, n))
+
+
+def _solve(k: Values, p: Values, log_c: Values, n: int | None) -> np.ndarray:
     from scipy.optimize import elementwise
 
     def miss(u: np.ndarray, k: np.ndarray, p: np.ndarray, log_c: np.ndarray) -> np.ndarray:

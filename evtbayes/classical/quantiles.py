@@ -71,9 +71,9 @@ def quantile_interval(
     p
         The level of the quantile.
     method
-        `"exact"`: two order statistics, valid for any parent. `"normal"`: the large-sample interval of a central
-        or intermediate quantile. `"percentile"`: the percentile bootstrap. `"semiparametric"`: the bootstrap
-        with the k largest values drawn from a GPD, fitted by probability-weighted moments.
+        `"exact"`: two order statistics, valid for any parent. `"normal"`: the large-sample interval of a
+        central or intermediate quantile. `"percentile"`: the percentile bootstrap. `"semiparametric"`: the
+        bootstrap with the k largest values drawn from a GPD, fitted by probability-weighted moments.
         `"semiparametric_lc"`: the same with level-crossing weights.
     prob
         The confidence level.
@@ -163,8 +163,8 @@ def _tail(
         raise DataError("k and threshold both set the tail; give one of them.")
     if size < (needed := max(2 * beyond, 5)):
         raise DataError(
-            f"The tail holds {size:,} values and needs {needed:,}: at least 5, and twice as many as lie above "
-            "the quantile. Raise k, lower the threshold, or use method='exact'."
+            f"The tail holds {size:,} values and needs {needed:,}: at least 5, and twice as many as lie "
+            "above the quantile. Raise k, lower the threshold, or use method='exact'."
         )
     return start, values[-size:] - start
 

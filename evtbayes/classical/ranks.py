@@ -17,7 +17,7 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class ExactRanks:
-    """Two pairs of ranks, counted from the smallest value, whose mixture has exactly the confidence asked for.
+    """Two pairs of ranks, from the smallest value, whose mixture has exactly the confidence asked for.
 
     Attributes
     ----------
@@ -74,7 +74,7 @@ def exact_ranks(n: int, p: float, prob: float = 0.95, ranks: ArrayLike | None = 
     prob
         The confidence level.
     ranks
-        Your own choice instead: one pair that reaches `prob`, or two pairs with `prob` between their coverages.
+        Your own choice: one pair that reaches `prob`, or two pairs with `prob` between their coverages.
     """
     n, p, prob = as_count(n, "n"), as_probability(p, "p"), as_probability(prob)
     if n < (needed := min_sample_size(p, prob)):

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evtbayes.classical import gpd
+from evtbayes.classical.path import likelihood_path
 from evtbayes.classical.samples import (
     Values,
     as_counts,
@@ -64,7 +65,7 @@ def hill(x: ArrayLike, k: ArrayLike | None = None, n: int | None = None) -> Tail
 def moment(x: ArrayLike, k: ArrayLike | None = None, n: int | None = None) -> Tail:
     """The moment estimator of Dekkers, Einmahl and de Haan, for any xi.
 
-    Its `exceedance_probability` is Dijk and de Haan's. It works on logarithms, so a shift of the data changes it.
+    Its `exceedance_probability` is Dijk and de Haan's. It takes logarithms, so it depends on the origin.
 
     Parameters
     ----------
@@ -117,21 +118,21 @@ def pickands(x: ArrayLike, k: ArrayLike | None = None, n: int | None = None) -> 
 
 
 def smith(x: ArrayLike, k: ArrayLike, n: int | None = None) -> Tail:
-    """Smith's estimator: the GPD fitted by maximum likelihood to the excesses over the (k + 1)-th largest value.
+    """Smith's estimator: the maximum-likelihood GPD of the excesses over the (k + 1)-th largest value.
 
     Parameters
     ----------
     x
         The sample, or its largest values.
     k
-        A number or an array, at least 3. Where the likelihood has no maximum, an array gets NaN and a warning.
+        A number or an array, at least 3. An array gets NaN, and a warning, where there is no maximum.
     n
         The size of the whole sample; the length of `x` by default.
     """
     top = descending(x, 4)
     counts = as_counts(k, "k", 3, top.size - 1)
-    sigma, xi = _likelihood_path(top, counts, top[counts])
-    return Tail(**_fields("smith", top, counts, n, xi, sigma, gpd.unit_covariance(xi)))
+    sigma, xi, covariance = _checked_path(top, counts, offset=0)
+    return Tail(**_fields("smith", top, counts, n, xi, sigma, covariance))
 
 
 def top_k_mle(x: ArrayLike, k: ArrayLike, n: int | None = None) -> TopKTail:
@@ -142,15 +143,15 @@ def top_k_mle(x: ArrayLike, k: ArrayLike, n: int | None = None) -> TopKTail:
     x
         The sample, or its largest values.
     k
-        A number or an array, at least 3. Where the likelihood has no maximum, an array gets NaN and a warning.
+        A number or an array, at least 3. An array gets NaN, and a warning, where there is no maximum.
     n
         The size of the whole sample; the length of `x` by default.
     """
     # The likelihood is that of k GPD excesses over the k-th largest, times one for the rate that peaks at k.
     top = descending(x, 3)
     counts = as_counts(k, "k", 3, top.size)
-    sigma, xi = _likelihood_path(top, counts, top[counts - 1])
-    return TopKTail(**_fields("top_k_mle", top, counts, n, xi, sigma, gpd.unit_covariance(xi), offset=1))
+    sigma, xi, covariance = _checked_path(top, counts, offset=1)
+    return TopKTail(**_fields("top_k_mle", top, counts, n, xi, sigma, covariance, offset=1))
 
 
 def _fields(
@@ -160,7 +161,7 @@ def _fields(
     n: int | None,
     xi: Values,
     sigma: Values,
-    covariance: tuple[Values, Values, Values],
+    covariance: gpd.UnitCovariance,
     multiple: int = 1,
     offset: int = 0,
 ) -> dict[str, Any]:
@@ -195,19 +196,17 @@ def _log_excesses(x: ArrayLike, k: ArrayLike | None, low: int) -> tuple[np.ndarr
     return top, counts, excess_sums(np.log(top[: counts.max() + 1]))
 
 
-def _likelihood_path(top: np.ndarray, k: np.ndarray, thresholds: np.ndarray) -> tuple[Values, Values]:
-    fits = [gpd.maximise(top[:count] - u) for count, u in zip(k.flat, np.ravel(thresholds), strict=True)]
-    sigma, xi, _ = np.array([fit or (np.nan,) * 3 for fit in fits]).T.reshape(3, *k.shape)
+def _checked_path(top: np.ndarray, k: np.ndarray, offset: int) -> tuple[Values, Values, gpd.UnitCovariance]:
+    sigma, xi, *covariance = likelihood_path(top, k, offset)
     xi = blank(xi, np.isnan(xi), "the likelihood has no maximum with xi > -1", error=FitError)
-    if np.any(xi <= -0.5):
-        warn(
-            f"At k = {k[xi <= -0.5].max()}{' and some lower k' * bool((xi <= -0.5).sum() > 1)}, {gpd.IRREGULAR}"
-        )
-    return sigma, xi
+    if (irregular := k[xi <= -0.5]).size:
+        others = f" and {irregular.size - 1:,} lower k" if irregular.size > 1 else ""
+        warn(f"At k = {irregular.max():,}{others}, {gpd.IRREGULAR}")
+    return sigma, xi, tuple(covariance)
 
 
-def _moment_covariance(xi: Values) -> tuple[Values, Values, Values]:
-    """As `gpd.unit_covariance`. The polynomials for xi < 0 join those for xi > 0 at 0."""
+def _moment_covariance(xi: Values) -> gpd.UnitCovariance:
+    """The polynomials for xi < 0 join those for xi > 0 at 0."""
     light, heavy = np.minimum(xi, 0), np.maximum(xi, 0)
     shared = (1 - light) ** 2 / ((1 - 3 * light) * (1 - 4 * light))
     return (
@@ -217,11 +216,11 @@ def _moment_covariance(xi: Values) -> tuple[Values, Values, Values]:
     )
 
 
-def _pickands_covariance(xi: Values) -> tuple[Values, Values, Values]:
-    """As `gpd.unit_covariance`, by the delta method.
+def _pickands_covariance(xi: Values) -> gpd.UnitCovariance:
+    """By the delta method.
 
-    The estimates put the median and the upper quartile of the excesses at the reduced variates log 2 and log 4.
-    Their true variates have variances 1 and 3, and covariance 1: errors e and e + sqrt(2) f, with e and f independent.
+    The estimates put the excesses' median and upper quartile at the reduced variates log 2 and log 4.
+    The errors in those are e and e + sqrt(2) f, with e and f independent and of unit variance.
     """
     (a, b), (c, d) = ((expand_slope(t, xi), expand(t, xi)) for t in (_LOG_2, 2 * _LOG_2))
     median, quartile = 2.0**xi / (a * d - b * c), 4.0**xi / (a * d - b * c)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from evtbayes.classical.gpd import UnitCovariance
 from evtbayes.classical.intervals import Estimate, normal_interval, normal_score
 from evtbayes.classical.samples import (
     Values,
@@ -46,7 +47,7 @@ class Tail:
     count: Values
     n: int
     method: str
-    _covariance: tuple[Values, Values, Values] = field(repr=False)
+    _covariance: UnitCovariance = field(repr=False)
     _largest: float = field(repr=False)
 
     def xi_interval(self, prob: float = 0.95) -> Estimate:
@@ -63,6 +64,7 @@ class Tail:
         """The level that one observation stays below with probability p, near 1."""
         return unwrap(self.threshold + self.sigma * expand(self._variate(p), self.xi))
 
+    @np.errstate(over="ignore", invalid="ignore")
     def quantile_interval(self, p: ArrayLike, prob: float = 0.95) -> Estimate:
         """`quantile(p)` with its standard error, and an interval that reaches further up than down."""
         t = self._variate(p)
@@ -71,11 +73,9 @@ class Tail:
         # Normal on the log of a height: Hill's quantile is log-linear in xi, and the others nearly so.
         height = level if self.method == "hill" else np.maximum(excess, 0) + self.sigma
         reach = normal_score(prob) * se / height
-        with np.errstate(over="ignore"):
-            return _estimate(
-                level, level + height * np.expm1(-reach), level + height * np.expm1(reach), prob, se
-            )
+        return _estimate(level, level + height * np.expm1(-reach), level + height * np.expm1(reach), prob, se)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def exceedance_probability(self, levels: ArrayLike, prob: float = 0.95) -> Estimate:
         """The probability that one observation exceeds each level, with an interval normal on the log scale.
 
@@ -97,9 +97,10 @@ class Tail:
         return _estimate(chance, np.where(t == np.inf, 0, lower), upper, prob, chance * spread)
 
     def endpoint(self, prob: float = 0.95) -> Estimate:
-        """The right end point, threshold - sigma / xi: infinite for xi >= 0, and never below the largest value.
+        """The right end point, threshold - sigma / xi: infinite for xi >= 0, and at least the largest value.
 
         The interval is normal in xi / sigma, so it reaches infinity when the data allow an unbounded tail.
+        `se` is that of the formula, before it is raised to the largest value.
         """
         spread = np.sqrt(self._variance(1, -self.xi))
         reach = normal_score(prob) * spread

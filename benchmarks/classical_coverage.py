@@ -1,0 +1,205 @@
+"""How often each classical 95% interval holds the truth, and how often each test rejects.
+
+Run: python benchmarks/classical_coverage.py [--samples 2000] [STUDY ...]
+
+A cell is the coverage in per cent. In brackets, where there is a standard error: its median over the
+estimates' spread (their interquartile range / 1.349). A sample with no estimate is left out, and counted
+under "none"; an interval with a NaN end counts as a miss.
+"""
+
+import argparse
+import warnings
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from evtbayes import EVTWarning, FitError
+from evtbayes import classical as cl
+
+
+def simulate(draw, assess, samples):
+    """`assess(x)` maps names to (interval, truth), or to true/false."""
+    rng, results = np.random.default_rng(1), []
+    for _ in range(samples):
+        try:
+            results.append(assess(draw(random_state=rng)))
+        except FitError:
+            continue
+    row = {name: summarise([result[name] for result in results]) for name in results[0]}
+    return row | ({"none": f"{100 * (1 - len(results) / samples):.1f}"} if len(results) < samples else {})
+
+
+def summarise(outcomes):
+    if not isinstance(outcomes[0], tuple):
+        return f"{100 * np.mean(outcomes):.1f}"
+    cell = f"{100 * np.mean([found.lower <= truth <= found.upper for found, truth in outcomes]):.1f}"
+    estimates = np.array([found.estimate for found, _ in outcomes])
+    if getattr(outcomes[0][0], "se", None) is None or np.isinf(estimates).mean() > 0.2:
+        return cell
+    return (
+        f"{cell} ({np.nanmedian([found.se for found, _ in outcomes]) / (stats.iqr(estimates) / 1.349):.2f})"
+    )
+
+
+def normal(estimate, se):
+    return cl.Estimate(estimate, estimate - 1.96 * se, estimate + 1.96 * se, 0.95, se)
+
+
+def weissman():
+    def assess(x, truth, k, options):
+        fit = cl.weissman(x, k, method="mvue", **options)
+        return {
+            "loc": (fit.loc_interval(), truth[0]),
+            "scale": (fit.scale_interval(), truth[1]),
+            "quantile": (fit.quantile_interval(1 - 0.1 / x.size), truth[2]),
+        }
+
+    cases = {
+        "exponential": (stats.expon(), 1000, lambda x: x, {}),
+        "exponential, n = 12, exact": (stats.expon(), 12, lambda x: x, {"domain": "exponential"}),
+        "Pareto(2)": (stats.pareto(2), 1000, np.log, {"domain": "frechet"}),
+        "uniform": (stats.uniform(), 1000, lambda x: -np.log1p(-x), {"domain": "weibull", "endpoint": 1}),
+        "normal": (stats.norm(), 1000, lambda x: x, {}),
+    }
+    for name, (parent, n, to_gumbel, options) in cases.items():
+        loc, above = to_gumbel(parent.isf([1 / n, 1 / (np.e * n)]))
+        truth = loc, above - loc, parent.isf(0.1 / n)
+        for k in (10, 100) if name == "normal" else (10,):
+            yield (
+                f"{name}, k = {k}",
+                partial(parent.rvs, n),
+                partial(assess, truth=truth, k=k, options=options),
+            )
+
+
+def tails():
+    n, rare = 5000, 1e-4
+
+    def assess(x, estimator, k, xi, level, end, scale):
+        fit = estimator(x, k // 4 if estimator is cl.pickands else k)
+        return {
+            "xi": (fit.xi_interval(), xi),
+            "sigma": (fit.sigma_interval(), scale(fit.threshold)),
+            "quantile": (fit.quantile_interval(1 - rare), level),
+            "probability": (fit.exceedance_probability(level), rare),
+        } | ({"end point": (fit.endpoint(), end)} if xi < 0 else {})
+
+    cases = {
+        "Pareto(2)": (stats.pareto(2), 0.5, lambda u: u / 2, (100, 500)),
+        "exponential": (stats.expon(10), 0, lambda u: 1, (100, 500)),
+        "GPD(-0.25)": (stats.genpareto(-0.25, 10), -0.25, lambda u: (14 - u) / 4, (100, 500)),
+        "Student(4)": (stats.t(4), 0.25, lambda u: stats.t.sf(u, 4) / stats.t.pdf(u, 4), (500,)),
+    }
+    for name, (parent, xi, scale, counts) in cases.items():
+        truth = {"xi": xi, "level": parent.isf(rare), "end": parent.support()[1], "scale": scale}
+        for k in counts:
+            for estimator in [cl.hill] * (xi > 0) + [cl.moment, cl.pickands, cl.smith, cl.top_k_mle]:
+                label = f"{name}, {k}, {estimator.__name__}"
+                yield label, partial(parent.rvs, n), partial(assess, estimator=estimator, k=k, **truth)
+
+
+def likelihoods():
+    def gpd(x, xi):
+        fit = cl.gpd_mle(x)
+        return {"scale": (normal(fit.sigma, fit.se[0]), 1), "shape": (normal(fit.xi, fit.se[1]), xi)}
+
+    def em(x):
+        fit = cl.truncated_em(x[x <= 2.5], "gumbel_min", upper=2.5)
+        pairs = {"location": ("mu", 2), "scale": ("sigma", 1.2)}
+        return {name: (normal(fit.params[key], fit.se[key]), truth) for name, (key, truth) in pairs.items()}
+
+    for n in (30, 300):
+        for xi in (-0.25, 0.3):
+            yield f"gpd_mle, xi = {xi}, n = {n}", partial(stats.genpareto(xi).rvs, n), partial(gpd, xi=xi)
+    for n in (50, 1000):
+        yield f"truncated_em, n = {n}", partial(stats.gumbel_l(2, 1.2).rvs, n), em
+
+
+def means():
+    def assess(x, level, excess):
+        return {"mean_excess": (cl.mean_excess(x, level), excess), "cte": (cl.cte(x, 0.95), level + excess)}
+
+    for xi in (-0.25, 0, 0.3, 0.6):
+        level = stats.genpareto(xi).ppf(0.95)
+        for n in (400, 4000):
+            check = partial(assess, level=level, excess=(1 + xi * level) / (1 - xi))
+            yield f"GPD({xi}), n = {n}", partial(stats.genpareto(xi).rvs, n), check
+
+
+def quantiles():
+    coin = np.random.default_rng(2)
+
+    def assess(x, p, level):
+        methods = ["exact", "normal", "percentile"] + ["semiparametric", "semiparametric_lc"] * (p > 0.9)
+        randomised = cl.quantile_interval(x, p, randomize=True, random_seed=coin)
+        return {"randomised": (randomised, level)} | {
+            m: (cl.quantile_interval(x, p, m), level) for m in methods
+        }
+
+    for name, parent in {"normal": stats.norm(), "Pareto(1.5)": stats.pareto(1.5)}.items():
+        for p, n in ((0.99, 300), (0.99, 1000), (0.99, 10_000), (0.5, 100)):
+            yield (
+                f"{name}, p = {p}, n = {n}",
+                partial(parent.rvs, n),
+                partial(assess, p=p, level=parent.ppf(p)),
+            )
+
+
+def clusters():
+    def draw(n, width, missing, random_state):
+        """Moving maxima, whose extremal index is 1 / width, with a share of each 365 steps missing."""
+        x = np.lib.stride_tricks.sliding_window_view(random_state.random(n + width - 1), width).max(axis=1)
+        return np.where(np.arange(n) % 365 < 365 * missing, np.nan, x**width)
+
+    def assess(x, width):
+        found = {"intervals": cl.extremal_index(x, 0.98), "runs": cl.extremal_index(x, 0.98, run=width)}
+        # At a finite threshold, runs estimate the chance that an exceedance is the last of its run.
+        quiet = 0.98 ** (1 / width)
+        own = {"runs, own target": (found["runs"], (1 - quiet) * quiet ** (2 * width - 1) / 0.02)}
+        return {name: (interval, 1 / width) for name, interval in found.items()} | own
+
+    for width in (1, 2, 4):
+        for n, missing in ((3000, 0), (30_000, 0), (30_000, 0.5)):
+            label = f"index {1 / width:g}, n = {n}, {missing:.0%} gaps"
+            yield label, partial(draw, n, width, missing), partial(assess, width=width)
+
+
+def tests():
+    def choose(x, kind):
+        domain = cl.choose_shape(x, kind).domain
+        return {"chose xi < 0": domain == "weibull", "chose xi > 0": domain == "frechet"}
+
+    def spacings(x):
+        return {"rejected": cl.spacings_test(x, 50).p_value < 0.05}
+
+    for kind, family in {"maxima": "gev", "excesses": "gpd"}.items():
+        for xi, n in ((0, 10), (0, 30), (0, 100), (-0.2, 100), (0.2, 100)):
+            yield (
+                f"{kind}, xi = {xi}, n = {n}",
+                partial(cl.to_scipy(0, 1, xi, family).rvs, n),
+                partial(choose, kind=kind),
+            )
+    for xi in (0, -0.5, 0.5):
+        yield f"spacings, xi = {xi}, k = 50", partial(stats.genpareto(xi).rvs, 1000), spacings
+
+
+STUDIES = {
+    study.__name__: study for study in (weissman, tails, likelihoods, means, quantiles, clusters, tests)
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
+    parser.add_argument("--samples", type=int, default=2000)
+    args = parser.parse_args()
+    warnings.simplefilter("ignore", EVTWarning)
+    for name in args.studies or STUDIES:
+        rows = {label: simulate(draw, assess, args.samples) for label, draw, assess in STUDIES[name]()}
+        print(f"\n{name}\n{pd.DataFrame(list(rows.values()), list(rows)).to_string(na_rep='')}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
