@@ -142,7 +142,8 @@ class KLargest(Continuous):
 
 def _as_rows(observed: Any, k: int) -> np.ndarray:
     if isinstance(observed, list | tuple) and all(np.ndim(row) == 1 for row in observed):
-        observed = [[*row, *[np.nan] * (k - len(row))] for row in observed]
+        width = max([k, *map(len, observed)])
+        observed = [[*row, *[np.nan] * (width - len(row))] for row in observed]
     rows = as_floats(observed, "observed")
     if rows.shape[-1:] != (k,):
         raise DataError(

@@ -9,7 +9,14 @@ import pytensor.tensor as pt
 from evtbayes.checks import as_floats, plural
 from evtbayes.errors import DataError
 from evtbayes.formulas.variate import Array
-from evtbayes.inference.coordinates import from_interval, from_reach, from_span, shape_limits, to_interval
+from evtbayes.inference.coordinates import (
+    LARGEST_SHAPE,
+    from_interval,
+    from_reach,
+    from_span,
+    shape_limits,
+    to_interval,
+)
 from evtbayes.inference.user_inputs import Prior, Rows, prior_or_value
 
 # Every coordinate is 0 at a rough guess. PyMC starts within 1 of it, which should be about this much xi.
@@ -182,7 +189,8 @@ class _Builder:
         margin = np.minimum(step, (high - low) / 4)
         centre = from_interval(np.clip(guess, low + margin, high - margin), low, high)
         unit = margin / np.exp(to_interval(centre, low, high)[1])
-        self.add(name, *to_interval(centre + unit * self.raw(name), low, high, pt))
+        value, log_jacobian = to_interval(centre + unit * self.raw(name), low, high, pt)
+        self.add(name, value, log_jacobian + np.log(unit) + pt.zeros_like(value))
 
     def free_shape(self) -> Array:
         self.free("xi", 0.0, _SHAPE_STEP)
@@ -191,6 +199,8 @@ class _Builder:
     def shape_last(self) -> None:
         """Sample xi within what mu and sigma allow."""
         prior, rows = self.priors["xi"], self.rows
+        if prior.high <= -1 or prior.low >= LARGEST_SHAPE:
+            raise DataError(f"The prior of xi has no mass between -1 and {LARGEST_SHAPE:g}; move it.")
         mu, sigma, by_group = self.per_row("mu"), self.per_row("sigma"), bool(self._layout("xi")[0])
         low = shape_limits(rows.largest((rows.top - mu) / sigma, by_group=by_group), pt)[0]
         high = shape_limits(-rows.largest((mu - rows.bottom) / sigma, by_group=by_group), pt)[1]

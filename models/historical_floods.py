@@ -1,0 +1,29 @@
+"""A gauged record of annual maxima, and earlier floods known only to have passed a mark.
+
+Every year of the historical period counts, those without a flood too. So the record of the mark must be
+complete, and the period must be chosen without regard to the floods: do not start it at the first one.
+"""
+
+import numpy as np
+import pymc as pm
+
+import evtbayes as eb
+
+
+def build(maxima, mark, years, floods):
+    """The `mark` was passed in `floods` of the `years` before the gauge."""
+    centre, spread = np.mean(maxima), np.std(maxima)
+    # The mark must be below the upper end point if it was ever passed, and above the lower one if not always.
+    binds = (floods > 0 and mark > np.max(maxima)) or (floods < years and mark < np.min(maxima))
+    with pm.Model() as model:
+        mu, sigma, xi = eb.gev_parameters(
+            np.append(maxima, mark) if binds else maxima,
+            mu=pm.Normal.dist(centre, 10 * spread),
+            sigma=pm.HalfNormal.dist(5 * spread),
+            xi=pm.Normal.dist(0, 0.3),
+        )
+        eb.GEV("maxima", mu, sigma, xi, observed=maxima)
+        annual = eb.GEV.dist(mu, sigma, xi)
+        pm.Binomial("floods", n=years, p=pm.math.exp(pm.logccdf(annual, mark)), observed=floods)
+        pm.Deterministic("level_100", pm.icdf(annual, 1 - 1 / 100))
+    return model

@@ -1,0 +1,83 @@
+"""The models in models/ converge, and recover the truth of data that SciPy simulates."""
+
+import runpy
+from pathlib import Path
+
+import arviz as az
+import numpy as np
+import pymc as pm
+import pytest
+from scipy import stats
+
+import evtbayes as eb
+
+
+def builder(name):
+    return runpy.run_path(Path(__file__).parents[2] / "models" / f"{name}.py")["build"]
+
+
+def sample(model, **options):
+    idata = pm.sample(model=model, chains=4, cores=1, random_seed=1, progressbar=False, **options)
+    assert int(idata.sample_stats["diverging"].sum()) == 0
+    posterior = idata.posterior.to_dataset()
+    assert max(float(r.max()) for r in az.rhat(posterior).data_vars.values()) < 1.01
+    assert min(float(n.min()) for n in az.ess(posterior).data_vars.values()) > 400
+    return posterior
+
+
+def recovers(draws, truth, within):
+    """The truth is inside four posterior standard deviations, and those are under `within`."""
+    mean, sd = draws.mean(("chain", "draw")).values, draws.std(("chain", "draw")).values
+    assert np.all(np.abs(mean - truth) < 4 * sd)
+    assert np.all(sd < within)
+
+
+def test_regional_shape():
+    rng = np.random.default_rng(1)
+    mu, sigma, xi = rng.uniform(50, 150, 8), rng.uniform(10, 30, 8), rng.normal(-0.2, 0.03, 8)
+    station = np.repeat(np.arange(8), rng.integers(25, 60, 8))
+    maxima = stats.genextreme.rvs(-xi[station], mu[station], sigma[station], random_state=rng)
+    model = builder("regional_shape")(maxima, np.array(list("ABCDEFGH"))[station])
+    posterior = sample(model, target_accept=0.95)
+    assert "".join(posterior["station"].values) == "ABCDEFGH"
+    recovers(posterior["regional_xi"], -0.2, 0.07)
+    recovers(posterior["xi"], xi, 0.1)
+    recovers(posterior["mu"], mu, sigma / 3)
+    recovers(posterior["sigma"], sigma, sigma / 3)
+
+
+def test_smooth_trend():
+    rng = np.random.default_rng(2)
+    year = np.delete(np.arange(1900, 2020), [40, 41, 42])
+    mu = 3000 + 200 * np.sin((year - 1900) / 25)
+    maxima = stats.genextreme.rvs(0.15, mu, 150, random_state=rng)
+    posterior = sample(builder("smooth_trend")(maxima, year), target_accept=0.95)
+    recovers(posterior["mu"], mu, 75)
+    recovers(posterior["sigma"], 150, 20)
+    recovers(posterior["xi"], -0.15, 0.1)
+    assert np.std(posterior["mu"].mean(("chain", "draw")).values - mu) < np.std(mu) / 2
+
+
+def test_historical_floods():
+    rng = np.random.default_rng(3)
+    truth = stats.genextreme(-0.1, 500, 150)
+    maxima, past, mark = truth.rvs(30, random_state=rng), truth.rvs(400, random_state=rng), truth.ppf(0.98)
+    posterior = sample(builder("historical_floods")(maxima, mark, 400, int((past > mark).sum())))
+    recovers(posterior["mu"], 500, 50)
+    recovers(posterior["sigma"], 150, 40)
+    recovers(posterior["xi"], 0.1, 0.15)
+    # Thirty gauged years alone leave this level uncertain by about 300.
+    recovers(posterior["level_100"], truth.ppf(0.99), 150)
+
+
+def test_policy_claims():
+    rng = np.random.default_rng(4)
+    loss = stats.genpareto.rvs(0.5, 1e5, 2e5, size=1500, random_state=rng)
+    deductible, limit = rng.choice([0, 2e5, 4e5], 1500), rng.choice([6e5, 2e6, np.inf], 1500)
+    seen = loss > deductible
+    build = builder("policy_claims")
+    posterior = sample(build(np.minimum(loss, limit)[seen], deductible[seen], limit[seen], 1e5))
+    recovers(posterior["sigma"], 2e5, 2.5e4)
+    recovers(posterior["xi"], 0.5, 0.08)
+    with pytest.raises(eb.DataError, match="ground-up"):
+        build(loss, deductible, limit, 1e5)
