@@ -11,6 +11,7 @@ from evtbayes.checks import as_count, as_number, as_vector, plural, tail_sign
 from evtbayes.errors import DataError, warn
 from evtbayes.records.timeline import (
     CONFLICT_ADVICE,
+    TICKS_A_SECOND,
     WEEKDAYS_NOTE,
     YEAR,
     sampling,
@@ -184,7 +185,7 @@ def _rows_at(times: pd.DatetimeIndex, months: np.ndarray) -> np.ndarray:
     edges = pd.DatetimeIndex(months.astype("M8[s]")).tz_localize(
         times.tz, ambiguous=np.ones(months.size, bool), nonexistent="shift_forward"
     )
-    return np.searchsorted(times.values.astype("M8[s]", copy=False), edges.values)
+    return np.searchsorted(times.asi8 // TICKS_A_SECOND[times.unit], edges.as_unit("s").asi8)
 
 
 def _is_annual(times: pd.DatetimeIndex) -> bool:

@@ -85,6 +85,9 @@ def _separator(head: list[str], decimal: str | None) -> str:
         if 2 * sum(len(_split(line.strip(" "), sep)) > 1 for line in body) > len(body) and readable(sep) > 0:
             return sep
     sep = max(["\t", ";", ",", _ONE_COLUMN, " "], key=readable)
+    header = next((line for line in reversed(lines) if not re.search(r"\d", line)), "")
+    if sep == " " and "," in header and len({len(_split(line, ",")) for line in [header, *body]}) == 1:
+        sep = ","  # text with numbers in it, such as "Gauge 12", only seemed to be columns
     numbers = [line.strip() for line in lines if is_number(line.strip())]
     present = [line for line in body if line.strip().lower() not in MISSING]
     if sep in (",", _ONE_COLUMN) and sum(is_number(line.strip()) for line in present) > 0.8 * len(present):

@@ -70,7 +70,7 @@ class _Tail:
         distinct, ties = np.unique(self.values[~np.isnan(self.values)], return_counts=True)
         # Midway between recorded values, which is where rounding puts the boundary.
         levels, beyond = (distinct[1:] + distinct[:-1])[::-1] / 2, np.cumsum(ties[::-1])[:-1]
-        ceiling = max(500, ties.sum() // 10)
+        ceiling = max(500, int(ties.sum()) // 10)
         usable = (beyond >= _FEWEST) & (beyond <= ceiling)
         if not usable.any():
             raise DataError(

@@ -12,6 +12,7 @@ from evtbayes.errors import DataError, warn
 
 DAY = 86_400.0
 YEAR = 365.25 * DAY
+TICKS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 # Intervals within this ratio are one sampling interval: months, clock changes and readings at 7, 14 and
 # 21 h all differ by less, and one missed reading doubles the interval.
@@ -88,11 +89,10 @@ def _from_model_calendar(index: Any) -> pd.DatetimeIndex:
         ) from None
 
 
-def seconds(index: pd.DatetimeIndex, origin: pd.Timestamp | None = None) -> np.ndarray:
-    """Seconds from `origin` (the first stamp), without the 292-year limit of nanosecond differences."""
-    ticks = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}[index.unit]
-    elapsed = index.asi8 / ticks
-    elapsed -= elapsed[0] if origin is None else origin.timestamp()
+def seconds(index: pd.DatetimeIndex) -> np.ndarray:
+    """Seconds from the first stamp, without the 292-year limit of nanosecond differences."""
+    elapsed = index.asi8 / TICKS_A_SECOND[index.unit]
+    elapsed -= elapsed[0]
     return elapsed
 
 
