@@ -1,0 +1,149 @@
+"""How well a fit matches its data: QQ, PP and density."""
+
+from itertools import cycle
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from evtbayes.checks import as_probability
+from evtbayes.errors import DataError
+from evtbayes.plots import style
+from evtbayes.plots.levels import return_level
+from evtbayes.results.fit import Fit
+from evtbayes.results.plot_data.common import Ruler, check_fit
+from evtbayes.results.plot_data.goodness import density_data, pp_data, qq_data
+from evtbayes.results.plot_data.groups import has_ranks
+from evtbayes.results.plot_data.levels import covariates_at
+
+
+def diagnostics(fit: Fit, axes: Any = None, *, prob: float = 0.95, at: Any = None) -> Figure:
+    """The four usual panels: `return_level`, `qq`, `pp` and `density`. This is `Fit.plot`.
+
+    Parameters
+    ----------
+    fit, prob, at
+        As for `return_level`.
+    axes
+        Four axes to draw on; by default those of a new figure.
+    """
+    # Bad arguments must not leave an empty figure open.
+    check_fit(fit)
+    as_probability(prob)
+    covariates_at(fit, at)
+    if axes is None:
+        from matplotlib import pyplot
+
+        figure, axes = pyplot.subplots(2, 2, figsize=(11, 8.5), layout="constrained")
+        figure.suptitle(style.wrapped(fit.model._title(), 10, 12, 2), **style.LITERAL)
+    panels = np.ravel(axes)
+    if panels.size != 4 or not all(isinstance(ax, Axes) for ax in panels):
+        raise DataError(
+            "axes must be four Matplotlib axes, as from subplots(2, 2); give the options by name."
+        )
+    return_level(fit, panels[0], prob=prob, at=at)
+    for plot, ax in zip((qq, pp, density), panels[1:], strict=True):
+        plot(fit, ax, prob=prob)
+    return panels[0].figure.figure
+
+
+def _title(name: str, fit: Fit, table: pd.DataFrame) -> str:
+    ranks = table["rank"].unique()
+    subject = " of residuals" if table.attrs["residuals"] else ""
+    return name + subject + (f", rank {ranks[0]}" if has_ranks(fit) and ranks.size == 1 else "")
+
+
+def _against_diagonal(ax: Axes, table: pd.DataFrame, x: str, y: str) -> list[str]:
+    """The points of every rank and the bands of the first; gives the notes."""
+    ranks, share = list(table.groupby("rank")), style.percent(table.attrs["prob"])
+    (first_rank, first), notes = ranks[0], list(table.attrs["notes"])
+    ends = max(ax.get_xlim()[0], ax.get_ylim()[0]), min(ax.get_xlim()[1], ax.get_ylim()[1])
+    ax.plot(ends, ends, color=style.BLUE, linewidth=1.2)
+    style.points(ax, first[x], first[y], f"Rank {first_rank}" if len(ranks) > 1 else None, zorder=5)
+    # Cividis runs from dark to light, so the order of the ranks survives colour blindness and grey print.
+    colours = mpl.colormaps["cividis"](np.linspace(0.2, 0.95, max(len(ranks) - 1, 1)))
+    for i, (rank, part) in enumerate(ranks[1:]):
+        label = f"Rank {rank}" if i in (0, (len(ranks) - 2) // 2, len(ranks) - 2) else None
+        style.points(ax, part[x], part[y], label, color=colours[i], markersize=3)
+    style.shade(ax, first[x], first, f"{share} credible band")
+    for end, label in (("scatter_lower", f"{share} sampling range"), ("scatter_upper", None)):
+        ax.plot(first[x], first[end], color=style.GREY, linestyle="--", linewidth=0.9, label=label)
+    if len(ranks) > 1:
+        numbers = [rank for rank, _ in ranks]
+        listed = f"1 to {numbers[-1]}" if numbers[-1] == len(numbers) else ", ".join(map(str, numbers))
+        notes.append(f"Ranks {listed}, dark to light; bands for rank {first_rank}.")
+    return notes
+
+
+def qq(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
+    """The ordered data against the model's quantiles; residuals, if covariates or bounds differ by row.
+
+    The shaded band is the posterior's uncertainty. The dashed lines hold each point with probability `prob`
+    if the fitted law is true, so a run of points outside them is a misfit.
+
+    Parameters
+    ----------
+    fit, ax, prob
+        As for `return_level`.
+    rank
+        For `TopK`, a rank or a list of them; by default up to ten, from the first to the last.
+    """
+    table = qq_data(fit, prob=prob, rank=rank)
+    ax, quantity = style.axes_for(ax), table.attrs["quantity"]
+    both = table[["model", "observed"]]
+    ruler = Ruler.of(both.to_numpy()[table["rank"] == table["rank"].iloc[0]])
+    style.frame(ax, "x", ruler, table["model"], both, reach=0.25)
+    style.frame(ax, "y", ruler, both, table[["lower", "upper", "scatter_lower", "scatter_upper"]], reach=0.25)
+    notes = _against_diagonal(ax, table, "model", "observed")
+    title = _title("QQ plot", fit, table)
+    return style.finish(ax, title, f"{quantity}, model", f"{quantity}, observed", notes, "upper left")
+
+
+def pp(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
+    """The model's probability below each value against the empirical one. See `qq`."""
+    table = pp_data(fit, prob=prob, rank=rank)
+    ax = style.axes_for(ax)
+    for which in "xy":
+        style.view(ax, which, Ruler(), -0.02, 1.02)
+    notes = _against_diagonal(ax, table, "empirical", "model")
+    title = _title("PP plot", fit, table)
+    return style.finish(ax, title, "Empirical probability", "Model probability", notes, "upper left")
+
+
+def density(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
+    """The fitted density over a histogram, on logarithmic axes for a heavy tail.
+
+    The arguments are those of `qq`; by default up to three ranks are drawn.
+    """
+    fitted, observed = density_data(fit, prob=prob, rank=rank)
+    ax, found, ruler = style.axes_for(ax), fitted.attrs, Ruler(*fitted.attrs["ruler"])
+    style.view(ax, "x", ruler, fitted["value"].min(), fitted["value"].max())
+    bars = observed["estimate"][observed["estimate"] > 0]
+    if ruler.kind == "linear":
+        highest = max(fitted["upper"].max(), observed["upper"].max())
+        style.view(ax, "y", Ruler(), 0, 1.12 * min(highest, 1.6 * bars.max()))
+    else:
+        style.view(ax, "y", Ruler("log"), bars.min() / 5, bars.max() * 5)
+    several, share = fitted["rank"].nunique() > 1, style.percent(prob)
+    for (number, curve), (colour, dashes) in zip(fitted.groupby("rank"), cycle(style.SERIES)):
+        bins = observed[observed["rank"] == number]
+        edges = np.append(bins["left"], bins["right"].iloc[-1])
+        if several:
+            ax.stairs(bins["estimate"], edges, color=colour, linewidth=0.9, alpha=0.8)
+        else:
+            ax.stairs(bins["estimate"], edges, fill=True, color=style.GREY, alpha=0.35, label="Observed")
+        name = f"Rank {number}" if several else "Model" if found["residuals"] else "Posterior median"
+        ax.plot(curve["value"], curve["estimate"], color=colour, linestyle=dashes, linewidth=1.7, label=name)
+        if not found["residuals"]:
+            style.shade(ax, curve["value"], curve, None if several else f"{share} credible band", colour)
+        elif not several:
+            middles = ruler.inverse(np.convolve(ruler.forward(edges), [0.5, 0.5], "valid"))
+            label = f"{share} credible interval"
+            ax.vlines(middles, bins["lower"], bins["upper"], color=style.GREY, linewidth=1.2, label=label)
+    notes = [*found["notes"], *["Steps are the data, and curves the model."] * several]
+    peak = ruler.forward(fitted["value"][fitted["estimate"].idxmax()])
+    corner = "upper right" if peak < ruler.forward(ax.get_xlim()).mean() else "upper left"
+    return style.finish(ax, _title("Density", fit, fitted), found["quantity"], "Density", notes, corner)

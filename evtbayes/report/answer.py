@@ -1,0 +1,158 @@
+"""The answer in words and in tables, with maximum likelihood beside it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.errors import DataError, FitError, warn
+from evtbayes.plots.style import percent
+from evtbayes.results import questions
+from evtbayes.results.display import formatted
+from evtbayes.results.fit import Fit
+from evtbayes.results.plot_data.beliefs import parameter_label
+from evtbayes.results.plot_data.levels import USUAL_PERIODS, Clock, covariates_at, describe_row
+from evtbayes.results.questions import Question
+from evtbayes.results.summaries import summarise
+
+_ENDS = ["estimate", "lower", "upper"]
+_MLE_ENDS = ["mle", "mle_lower", "mle_upper"]
+# Past this many terms a profile takes minutes, and the likelihood is all but quadratic.
+_MOST_PROFILED = 5000
+
+
+def _as_text(table: pd.DataFrame) -> list[dict[str, str]]:
+    def typeset(text: str) -> str:
+        return text.replace("inf", "∞").replace("-", "\N{MINUS SIGN}") or "none"
+
+    text = formatted(table.reset_index(drop=True)).map(typeset)
+    return [{"name": name, **row} for name, row in zip(table.index, text.to_dict("records"), strict=True)]
+
+
+class Answer:
+    """Everything that the page says about levels and parameters. All of its text is plain."""
+
+    def __init__(self, fit: Fit, periods: Any, prob: float, at: Any) -> None:
+        self._fit, self.prob, self.share = fit, prob, percent(prob)
+        self.sample, self.clock = fit.model._sample, Clock.of(fit)
+        self.remarks: list[str] = []
+        self.periods, self._at = self._choose(periods), covariates_at(fit, at)
+        self.mle_error = self.mle_method = self.mle_fit = ""
+        question = self.clock.question(fit, self.periods, self._at)
+        levels, parameters = self._tables(question)
+        places = [""] if self._at is None else [describe_row(self._at, i) for i in range(len(self._at))]
+        self.has_places = len(places) > 1
+        levels.index = pd.Index(np.repeat([self.clock.name(period) for period in self.periods], len(places)))
+        self.levels = [
+            row | {"place": place}
+            for row, place in zip(_as_text(levels), places * len(self.periods), strict=True)
+        ]
+        self.parameters = _as_text(parameters.rename(lambda name: parameter_label(fit, name)))
+        self.main = self.levels[-1]
+        self.units = f" {self.sample.units}" if self.sample.units else ""
+        self.remarks += self._scope(at is None)
+        self.quantiles = self._quantiles()
+
+    def _choose(self, periods: Any) -> list[float]:
+        """The default periods give way where the model cannot answer for them; the user's never do."""
+        asked, clock = np.unique(questions.as_values(periods, "periods")).tolist(), self.clock
+        is_default = asked == list(USUAL_PERIODS)
+        if clock.unit == "observation":
+            if not is_default:
+                warn("The return periods asked for need a time scale: give the model per_year= or years=.")
+            self.remarks.append(
+                "The data have no time scale, so there are no return periods in years: "
+                "the levels are given by their chance in one observation."
+            )
+            return clock.usual_periods()
+        if is_default and clock.usual_periods() != asked:
+            self.remarks.append(
+                f"The threshold itself is passed about once in {1 / clock.lens.highest:,.0f} years, "
+                "and the model says nothing of shorter periods."
+            )
+            return clock.usual_periods()
+        return asked
+
+    def _tables(self, question: Question) -> tuple[pd.DataFrame, pd.DataFrame]:
+        fit, prob = self._fit, self.prob
+        found = summarise(question, fit._named, prob)
+        levels = pd.DataFrame({name: array.values.ravel() for name, array in found.data_vars.items()})
+        parameters = fit._parameter_table(prob)
+        try:
+            mle = fit.model.mle()
+        except FitError as error:
+            self.mle_error = str(error)
+            return levels, parameters
+        size = max(
+            self.sample.values.size, 0 if self.sample.exposure is None else self.sample.exposure.size // 4
+        )
+        method = "profile" if size <= _MOST_PROFILED else "delta"
+        self.mle_method = "profile likelihood" if method == "profile" else "the delta method"
+        self.mle_fit = f"The log-likelihood is {mle.loglik:,.2f} and the AIC {mle.aic:,.2f}."
+        beside = mle._answer(question, prob, method)
+        levels[_MLE_ENDS] = np.transpose([beside[name].values.ravel() for name in _ENDS])
+        parameters[_MLE_ENDS] = mle.interval(prob, method).loc[parameters.index, _ENDS].to_numpy()
+        return levels, parameters
+
+    @property
+    def subject(self) -> str:
+        """What the opening sentence is about."""
+        level = "level" if self.sample.direction > 0 else "low level"
+        of = "" if self.sample.name == "value" else f" of {self.sample.name}"
+        where = f", at {self.main['place']}," if self.main["place"] else ""
+        return f"The {self.main['name']} {level}{of}{where}"
+
+    @property
+    def meaning(self) -> str:
+        period, upper, unit = self.periods[-1], self.sample.direction > 0, self.clock.unit
+        passes, extreme = ("exceeds", "maximum") if upper else ("falls below", "minimum")
+        if unit == "year" and self.clock.lens.link == "count":
+            return f"On average, one peak in {period:,.12g} years {passes} this level."
+        who = {
+            "year": f"A year's {extreme}",
+            "sample": f"The {extreme} of another sample of this size",
+            "observation": "One observation",
+            "value": "One value of the whole population, recorded or not,",
+        }[unit]
+        return f"{who} {passes} this level with a chance of 1 in {period:,.12g}."
+
+    def _scope(self, row_is_ours: bool) -> list[str]:
+        remarks, clock = [], self.clock
+        if self._at is not None:
+            choice = (
+                f"No covariates were asked for, so the last row of the data is used: {self.main['place']}. "
+            )
+            remarks.append(
+                choice * row_is_ours + "The levels hold only while the covariates keep these values."
+            )
+            remarks += self._outside()
+        if (times := self.periods[-1] / clock.record) > 2:
+            record = f"{clock.record:,.0f}" if clock.record >= 10 else f"{clock.record:.2g}"
+            remarks.append(
+                f"The {self.main['name']} level is an extrapolation to {times:,.{int(times < 10)}f} times the "
+                f"record of {record} {clock.unit}{'s' * (record != '1')}. "
+                "The interval does not allow for the model being wrong there."
+            )
+        return remarks
+
+    def _outside(self) -> list[str]:
+        known, asked = self.sample.covariates, self._at
+        assert known is not None and asked is not None
+        return [
+            f"The data cover {name} from {column.min():.8g} to {column.max():.8g}; "
+            "the fitted relation is assumed to continue outside that range."
+            for name, column in known.items()
+            if column.dtype.kind == "f" and not asked[name].between(column.min(), column.max()).all()
+        ]
+
+    def _quantiles(self) -> list[dict[str, str]]:
+        """For one sample of known size, whose owner asks about single observations."""
+        size = self.sample.block_size
+        if self.clock.unit != "sample" or size is None:
+            return []
+        counts = 10 ** (np.ceil(np.log10(max(size, 30))) + np.arange(-1, 2))
+        try:
+            found = self._fit.quantile(1 - 1 / counts if self.sample.direction > 0 else 1 / counts, self.prob)
+        except DataError:  # beyond 1e16 observations, 1 - p is lost to rounding
+            return []
+        return _as_text(found.to_dataframe().set_axis([f"1-in-{count:,.0f}" for count in counts]))

@@ -1,0 +1,128 @@
+"""The numbers of posterior predictive checks, and of the prior against the posterior."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from evtbayes.checks import as_number, one_of
+from evtbayes.results.fit import Fit
+from evtbayes.results.plot_data.common import check_fit, in_chunks, some_draws, with_units
+from evtbayes.results.plot_data.groups import groups_of
+
+type Statistic = str | Callable[[np.ndarray], float]
+
+_PRIOR_DRAWS = 100_000
+
+
+def _statistic(fit: Fit, statistic: Statistic) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
+    """A label, and a function of values shaped (values, ..., draws)."""
+    sample = fit.model._sample
+    if callable(statistic):
+        name = getattr(statistic, "__name__", "<")
+        return "statistic" if name.startswith("<") else name, lambda values: np.array(
+            [as_number(statistic(one.copy()), "The statistic") for one in np.moveaxis(values, -1, 0)]
+        )
+    present, upper = ~np.isnan(sample.values), sample.direction > 0
+    known: dict[str, tuple[str, Callable[..., np.ndarray]]] = {
+        "extreme": ("Largest", np.max) if upper else ("Smallest", np.min),
+        "median": ("Median", np.median),
+        "iqr": ("Interquartile range of", lambda x, axis: np.ptp(np.quantile(x, [0.25, 0.75], axis), axis=0)),
+    }
+    label, function = known[one_of(statistic, known, "statistic, unless a function,")]
+    return with_units(f"{label} {sample.name}", sample.units), lambda x: function(x[present], axis=0)
+
+
+def predictive_check_data(fit: Fit, *, statistic: Statistic = "extreme") -> pd.DataFrame:
+    """The numbers of `predictive_check`, a row for each posterior draw used.
+
+    Returns
+    -------
+    DataFrame
+        The statistic of a `replicate` of the data, and of the `observed` data. The latter varies only where
+        there are censored values: each draw completes them from its own law. `attrs["p_value"]` is the
+        share of draws in which the replicate is the larger.
+    """
+    check_fit(fit)
+    model, (label, measure) = fit.model, _statistic(fit, statistic)
+    rng, censored = np.random.default_rng([fit.random_seed, 2]), model._sample.censored
+    parts, values = [], model.values[..., None]
+    observed = measure(values)
+    with np.errstate(all="ignore"):
+        for named, count in in_chunks(some_draws(fit, values.size), values.size):
+            replicate = measure(model._simulate(model._fitted_law(named), rng, count))
+            if censored is not None:
+                margin = groups_of(fit)[0].fitted(named)
+                beyond = 1 - (1 - margin.cdf(values)) * (1 - rng.random((len(values), count)))
+                completed = np.fmax(margin.quantile(beyond), values)
+                observed = measure(np.where(censored[:, None], completed, values))
+            parts.append(pd.DataFrame({"replicate": replicate, "observed": np.broadcast_to(observed, count)}))
+    table = pd.concat(parts, ignore_index=True)
+    larger = (table["replicate"] > table["observed"]).mean() + (
+        table["replicate"] == table["observed"]
+    ).mean() / 2
+    notes = [] if censored is None else ["Each draw completes the censored values from its own law."]
+    table.attrs = {"p_value": float(larger), "quantity": label, "notes": notes}
+    return table
+
+
+def parameter_label(fit: Fit, name: str) -> str:
+    in_units = name in ("mu", "sigma", "scale", "mu_intercept")
+    return with_units(name, fit.model._sample.units if in_units else "")
+
+
+def prior_posterior_data(fit: Fit, *, parameter: str | None = None) -> pd.DataFrame:
+    """The numbers of `prior_posterior`.
+
+    Returns
+    -------
+    DataFrame
+        The parameter's `value`, and its `prior` and `posterior` densities, smoothed from draws.
+        `prior` is NaN for the flat prior, which has no density.
+    """
+    check_fit(fit)
+    model = fit.model
+    names = list(model._parameters)
+    name = one_of(
+        ("xi" if "xi" in names else names[-1]) if parameter is None else parameter, names, "parameter"
+    )
+    posterior, positive = fit._named[name], model._parameters[name].log
+    low, high = np.quantile(posterior, [0.002, 0.998])
+    prior, notes = None, []
+    if model._prior.is_flat:
+        notes.append("The flat prior has no density to draw.")
+    else:
+        prior = model._prior_draws(np.random.default_rng([fit.random_seed, 3]), _PRIOR_DRAWS)[name]
+        # A much wider prior stays a flat line across the posterior's own range.
+        start, stop = np.quantile(prior, [0.01, 0.99])
+        if stop - start < 8 * (high - low):
+            low, high = min(low, start), max(high, stop)
+    room = 0.1 * (high - low)
+    grid = np.linspace(max(low - room, low / 2) if positive else low - room, high + room, 300)
+    table = pd.DataFrame(
+        {
+            "value": grid,
+            "prior": np.nan if prior is None else _smooth(prior, grid, positive),
+            "posterior": _smooth(posterior, grid, positive),
+        }
+    )
+    table.attrs = {"quantity": parameter_label(fit, name), "notes": notes}
+    return table
+
+
+def _smooth(draws: np.ndarray, grid: np.ndarray, positive: bool) -> np.ndarray:
+    """A kernel density, reflected at the draws' ends so that a prior keeps its edges."""
+    if positive:
+        with np.errstate(divide="ignore"):
+            return _smooth(np.log(draws), np.log(grid), False) / grid
+    finite = draws[np.isfinite(draws)]
+    first, third = np.quantile(finite, [0.25, 0.75])
+    spread = third - first or np.ptp(finite) or 1.0
+    ends = max(finite.min(), first - 20 * spread), min(finite.max(), third + 20 * spread)
+    counts, edges = np.histogram(finite, 2000, ends)
+    step = (edges[-1] - edges[0]) / counts.size
+    smooth = scipy.ndimage.gaussian_filter1d(
+        counts / (draws.size * step), 0.8 * spread * draws.size**-0.2 / step
+    )
+    return np.interp(grid, (edges[1:] + edges[:-1]) / 2, smooth, left=0, right=0)
