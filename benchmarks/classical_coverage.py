@@ -148,22 +148,27 @@ def quantiles():
 
 
 def clusters():
-    def draw(n, width, missing, random_state):
-        """Moving maxima, whose extremal index is 1 / width, with a share of each 365 steps missing."""
-        x = np.lib.stride_tricks.sliding_window_view(random_state.random(n + width - 1), width).max(axis=1)
-        return np.where(np.arange(n) % 365 < 365 * missing, np.nan, x**width)
+    def draw(n, index, missing, random_state):
+        """A max-autoregressive series with uniform margins, and a share of each 365 steps missing."""
+        decay = np.arange(n) * np.log(1 - index + 1e-12)
+        shocks = np.log(index) + random_state.gumbel(size=n)
+        x = stats.gumbel_r.cdf(np.maximum.accumulate(shocks - decay) + decay)
+        return np.where(np.arange(n) % 365 < 365 * missing, np.nan, x)
 
-    def assess(x, width):
-        found = {"intervals": cl.extremal_index(x, 0.98), "runs": cl.extremal_index(x, 0.98, run=width)}
-        # At a finite threshold, runs estimate the chance that an exceedance is the last of its run.
-        quiet = 0.98 ** (1 / width)
-        own = {"runs, own target": (found["runs"], (1 - quiet) * quiet ** (2 * width - 1) / 0.02)}
-        return {name: (interval, 1 / width) for name, interval in found.items()} | own
+    def assess(x, index):
+        runs = cl.extremal_index(x, 0.98, run=3)
+        # At a finite threshold, runs estimate the chance that no exceedance follows another within the run.
+        own = 0.98 ** (1 + 2 * index) * (1 - 0.98**index) / 0.02
+        return {
+            "intervals": (cl.extremal_index(x, 0.98), index),
+            "runs": (runs, index),
+            "runs, own target": (runs, own),
+        }
 
-    for width in (1, 2, 4):
+    for index in (1, 0.5, 0.25):
         for n, missing in ((3000, 0), (30_000, 0), (30_000, 0.5)):
-            label = f"index {1 / width:g}, n = {n}, {missing:.0%} gaps"
-            yield label, partial(draw, n, width, missing), partial(assess, width=width)
+            label = f"index {index:g}, n = {n}, {missing:.0%} gaps"
+            yield label, partial(draw, n, index, missing), partial(assess, index=index)
 
 
 def tests():

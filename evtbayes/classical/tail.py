@@ -67,34 +67,33 @@ class Tail:
     @np.errstate(over="ignore", invalid="ignore")
     def quantile_interval(self, p: ArrayLike, prob: float = 0.95) -> Estimate:
         """`quantile(p)` with its standard error, and an interval that reaches further up than down."""
-        t = self._variate(p)
-        excess, se = self.sigma * expand(t, self.xi), self.sigma * self._level_se(t)
-        level = self.threshold + excess
-        # Normal on the log of a height: Hill's quantile is log-linear in xi, and the others nearly so.
-        height = level if self.method == "hill" else np.maximum(excess, 0) + self.sigma
-        reach = normal_score(prob) * se / height
-        return _estimate(level, level + height * np.expm1(-reach), level + height * np.expm1(reach), prob, se)
+        return self._level_interval(self._variate(p), prob)
 
     @np.errstate(over="ignore", invalid="ignore")
     def exceedance_probability(self, levels: ArrayLike, prob: float = 0.95) -> Estimate:
         """The probability that one observation exceeds each level, with an interval normal on the log scale.
 
-        Beyond the estimated end point the estimate is 0, and `se` and `upper` are NaN.
+        Beyond the estimated end point the estimate is 0 and `se` is NaN; `upper` is then the largest
+        probability whose quantile's interval reaches the level.
         """
         levels = as_numbers(levels, "levels")
         check_broadcast(levels=levels, k=self.k)
         if np.any(levels < self.threshold):
             warn("A level lies below the threshold, outside the tail that was fitted. Raise k.")
         t = reduce((levels - self.threshold) / self.sigma, self.xi)
-        if np.any(t == np.inf):
-            warn("A level lies beyond the estimated end point: its probability is 0, with no upper limit.")
         log_chance, inside = np.log(self.count / self.n) - t, np.where(np.isinf(t), np.nan, t)
         spread = self._level_se(inside) * np.exp(-self.xi * inside)
         chance, lower, upper = (
             np.exp(np.minimum(log_chance + reach, 0))
             for reach in (0, -normal_score(prob) * spread, normal_score(prob) * spread)
         )
-        return _estimate(chance, np.where(t == np.inf, 0, lower), upper, prob, chance * spread)
+        if np.any(beyond := t == np.inf):
+            warn("A level lies beyond the estimated end point: its estimate is 0, so read its upper limit.")
+            lower, upper = (
+                np.where(beyond, 0, lower),
+                np.where(beyond, self._most_chance(levels, prob), upper),
+            )
+        return _estimate(chance, lower, upper, prob, chance * spread)
 
     def endpoint(self, prob: float = 0.95) -> Estimate:
         """The right end point, threshold - sigma / xi: infinite for xi >= 0, and at least the largest value.
@@ -117,6 +116,21 @@ class Tail:
         check_broadcast(p=p, k=self.k)
         warn_if_outside(self.n * (1 - p), self.count, self.n)
         return np.log(self.count / (self.n * (1 - p)))
+
+    def _level_interval(self, t: np.ndarray, prob: float) -> Estimate:
+        excess, se = self.sigma * expand(t, self.xi), self.sigma * self._level_se(t)
+        level = self.threshold + excess
+        # Normal on the log of a height: Hill's quantile is log-linear in xi, and the others nearly so.
+        height = level if self.method == "hill" else np.maximum(excess, 0) + self.sigma
+        reach = normal_score(prob) * se / height
+        return _estimate(level, level + height * np.expm1(-reach), level + height * np.expm1(reach), prob, se)
+
+    def _most_chance(self, levels: np.ndarray, prob: float) -> np.ndarray:
+        """By bisection, up to a reduced variate at which the probability underflows to 0."""
+        t = np.zeros(np.broadcast_shapes(levels.shape, np.shape(self.k)))
+        for step in 512 * 0.5 ** np.arange(30):
+            t = t + step * (self._level_interval(t + step, prob).upper < levels)
+        return self.count / self.n * np.exp(-t)
 
     def _variance(self, by_xi: Values, by_log_sigma: Values) -> Values:
         shape, cross, scale = self._covariance

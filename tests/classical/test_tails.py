@@ -110,9 +110,12 @@ def test_end_points():
         and (end.lower <= end.estimate).all()
         and (end.estimate <= end.upper).all()
     )
+    fit = moment(x, 150)
+    near = fit.endpoint().estimate + 0.1
     with pytest.warns(eb.EVTWarning, match="beyond the estimated end point"):
-        beyond = moment(x, 150).exceedance_probability(100)
-    assert_allclose([beyond.estimate, beyond.lower, beyond.upper], [0, 0, np.nan])
+        beyond = fit.exceedance_probability([near, 100])
+    assert not np.any([*beyond.estimate, *beyond.lower, beyond.upper[1]])
+    assert fit.quantile_interval(1 - beyond.upper[0]).upper == pytest.approx(near)
 
 
 @pytest.mark.parametrize(
