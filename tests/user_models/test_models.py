@@ -66,7 +66,6 @@ def test_historical_floods():
     recovers(posterior["mu"], 500, 50)
     recovers(posterior["sigma"], 150, 40)
     recovers(posterior["xi"], 0.1, 0.15)
-    # Thirty gauged years alone leave this level uncertain by about 300.
     recovers(posterior["level_100"], truth.ppf(0.99), 150)
 
 
