@@ -41,6 +41,13 @@ CASES = {
 }
 
 
+@pytest.fixture
+def no_c_compiler():
+    """PyTensor would compile C, slowly, only to fold constants. Sampling needs it on, for loop fusion."""
+    with pytensor.config.change_flags(cxx=""):
+        yield
+
+
 def evaluator(model, outputs):
     """A function of all the coordinates, laid end to end."""
     shapes = [value.type.shape for value in model.value_vars]
@@ -50,7 +57,7 @@ def evaluator(model, outputs):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_density_is_the_prior_times_the_jacobian_and_the_data_stay_inside(case):
+def test_density_is_the_prior_times_the_jacobian_and_the_data_stay_inside(case, no_c_compiler):
     arguments = dict(CASES[case])
     y = arguments.pop("y", Y)
     priors = {name: item[1] for name, item in arguments.items() if isinstance(item, tuple)}
@@ -72,7 +79,7 @@ def test_density_is_the_prior_times_the_jacobian_and_the_data_stay_inside(case):
 
 
 @pytest.mark.parametrize("trend", [False, True])
-def test_units_change_the_density_only_by_a_constant(trend):
+def test_units_change_the_density_only_by_a_constant(trend, no_c_compiler):
     differences = []
     for shift, factor in [(0, 1), (0, 1e-6), (0, 1e9), (1e6, 1)]:
         y = shift + factor * Y
@@ -85,7 +92,7 @@ def test_units_change_the_density_only_by_a_constant(trend):
     np.testing.assert_allclose(differences, differences[0], rtol=1e-6)
 
 
-def test_gradient_is_right_when_the_largest_values_tie():
+def test_gradient_is_right_when_the_largest_values_tie(no_c_compiler):
     y = np.append(Y, [Y.max(), Y.min()])
     with pm.Model() as model:
         eb.GEV("y", *eb.gev_parameters(y, mu=pm.Normal("mu", 10), sigma=SIGMA[0](), xi=XI[0]()), observed=y)

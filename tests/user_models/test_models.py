@@ -17,11 +17,12 @@ def builder(name):
 
 
 def sample(model, **options):
-    idata = pm.sample(model=model, chains=4, cores=1, random_seed=1, progressbar=False, **options)
+    # R-hat's own noise is about 4 / ESS, so a test at 1.01 needs an ESS well over 400.
+    idata = pm.sample(3000, model=model, chains=4, cores=1, random_seed=1, progressbar=False, **options)
     assert int(idata.sample_stats["diverging"].sum()) == 0
     posterior = idata.posterior.to_dataset()
     assert max(float(r.max()) for r in az.rhat(posterior).data_vars.values()) < 1.01
-    assert min(float(n.min()) for n in az.ess(posterior).data_vars.values()) > 400
+    assert min(float(n.min()) for n in az.ess(posterior).data_vars.values()) > 1000
     return posterior
 
 
