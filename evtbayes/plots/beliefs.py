@@ -1,5 +1,7 @@
 """Posterior predictive checks, and the prior against the posterior."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 
@@ -29,13 +31,13 @@ def predictive_check(fit: Fit, ax: Axes | None = None, *, statistic: Statistic =
     style.frame(ax, "x", ruler, [*trimmed, observed])
     edges = ruler.grid(*ax.get_xlim(), 36)
     shares = {name: 100 * np.histogram(column, edges)[0] / len(table) for name, column in table.items()}
-    style.view(ax, "y", Ruler(), 0, 1.35 * shares["replicate"].max())
+    style.view(ax, "y", Ruler(), 0, 1.05 * shares["replicate"].max())
     ax.stairs(shares["replicate"], edges, fill=True, color=style.BLUE, alpha=0.4, label="Simulated")
     if table["observed"].nunique() > 1:
         ax.axvspan(*table["observed"].quantile([0.025, 0.975]), color=style.ink(), alpha=0.1, linewidth=0)
     ax.axvline(observed, color=style.ink(), linewidth=1.6, label="Observed")
     title = f"{found['p_value']:.0%} of replicates are larger"
-    return style.finish(ax, title, found["quantity"], "Replicates (%)", found["notes"], "upper right")
+    return style.finish(ax, title, found["quantity"], "Replicates (%)", found["notes"], "above")
 
 
 def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str | None = None) -> Axes:
@@ -52,15 +54,13 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str | None =
     ax, x, found = style.axes_for(ax), table["value"], table.attrs
     style.view(ax, "x", Ruler(), x.min(), x.max())
     peak = table["posterior"].max()
-    style.view(ax, "y", Ruler(), 0, 1.3 * np.fmax(peak, np.minimum(table["prior"].max(), 3 * peak)))
+    style.view(ax, "y", Ruler(), 0, 1.05 * np.fmax(peak, np.minimum(table["prior"].max(), 3 * peak)))
     ax.plot(x, table["posterior"], color=style.BLUE, linewidth=1.7, label="Posterior")
     ax.fill_between(x, table["posterior"], color=style.BLUE, alpha=0.2, linewidth=0)
     if table["prior"].notna().any():
         # A wide prior runs along the axis, which must not hide it.
-        on_top = {"zorder": 5, "clip_on": bool(table["prior"].max() > ax.get_ylim()[1])}
+        on_top: dict[str, Any] = {"zorder": 5, "clip_on": bool(table["prior"].max() > ax.get_ylim()[1])}
         ax.plot(
             x, table["prior"], color=style.VERMILION, linestyle="--", linewidth=1.6, label="Prior", **on_top
         )
-    return style.finish(
-        ax, "Prior and posterior", found["quantity"], "Density", found["notes"], "upper right"
-    )
+    return style.finish(ax, "Prior and posterior", found["quantity"], "Density", found["notes"], "above")

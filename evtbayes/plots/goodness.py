@@ -93,8 +93,8 @@ def qq(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None
     """
     table = qq_data(fit, prob=prob, rank=rank)
     ax, quantity = style.axes_for(ax), table.attrs["quantity"]
-    both = table[["model", "observed"]]
-    ruler = Ruler.of(both.to_numpy()[table["rank"] == table["rank"].iloc[0]])
+    both = table[["model", "observed", *["lower", "upper"] * (len(table) == 1)]]
+    ruler = Ruler.of(both.to_numpy()[table["rank"] == table["rank"].iloc[0]], fit.model._sample.direction)
     style.frame(ax, "x", ruler, table["model"], both, reach=0.25)
     style.frame(ax, "y", ruler, both, table[["lower", "upper", "scatter_lower", "scatter_upper"]], reach=0.25)
     notes = _against_diagonal(ax, table, "model", "observed")
@@ -139,10 +139,10 @@ def density(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any =
         ax.plot(curve["value"], curve["estimate"], color=colour, linestyle=dashes, linewidth=1.7, label=name)
         if not found["residuals"]:
             style.shade(ax, curve["value"], curve, None if several else f"{share} credible band", colour)
-        elif not several:
+        else:
             middles = ruler.inverse(np.convolve(ruler.forward(edges), [0.5, 0.5], "valid"))
-            label = f"{share} credible interval"
-            ax.vlines(middles, bins["lower"], bins["upper"], color=style.GREY, linewidth=1.2, label=label)
+            label, tone = ("", colour) if several else (f"{share} credible interval", style.GREY)
+            ax.vlines(middles, bins["lower"], bins["upper"], color=tone, linewidth=1, label=label)
     notes = [*found["notes"], *["Steps are the data, and curves the model."] * several]
     peak = ruler.forward(fitted["value"][fitted["estimate"].idxmax()])
     corner = "upper right" if peak < ruler.forward(ax.get_xlim()).mean() else "upper left"

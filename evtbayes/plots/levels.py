@@ -36,7 +36,7 @@ def return_level(
     ax, x, censored = style.axes_for(ax), fitted["period"], observed["censored"]
     # Near a period of 1 the curve plunges to the end of the law, which would only take up room.
     curves = fitted[(x >= observed["period"].min()) | (x > 2) | (x == x.max())]
-    ruler = _ruler(observed["level"], curves["estimate"])
+    ruler = _ruler(fit, observed["level"], curves["estimate"])
     style.frame(ax, "x", Ruler("log"), [*x, *observed["period"]])
     needed, wanted = (
         [*observed["level"], *curves["estimate"]],
@@ -50,13 +50,21 @@ def return_level(
     ax.plot(x, fitted["predictive"], color=style.VERMILION, linestyle="--", linewidth=1.5, label="Predictive")
     if fitted["mle"].notna().any():
         ax.plot(x, fitted["mle"], color=style.ink(), linestyle=":", linewidth=1.3, label="Maximum likelihood")
-    found, corner = fitted.attrs, "upper left" if fit.model._sample.direction > 0 else "lower left"
+    found, corner = fitted.attrs, _free_corner(ax, fitted, ruler, fit.model._sample.direction)
     return style.finish(ax, "Return levels", found["period"], found["quantity"], found["notes"], corner)
 
 
-def _ruler(observed: pd.Series, levels: pd.Series) -> Ruler:
+def _free_corner(ax: Axes, fitted: pd.DataFrame, ruler: Ruler, direction: int) -> str:
+    """Beyond the start of the curve, unless the curve gets there early; then short of its end."""
+    middle = fitted.iloc[np.searchsorted(fitted["period"], np.sqrt(np.prod(ax.get_xlim()))) - 1]
+    low, high, level = ruler.forward([*ax.get_ylim(), middle["estimate"]])
+    side = "upper" if level - low < high - level else "lower"
+    return f"{side} {'left' if (side == 'upper') == (direction > 0) else 'right'}"
+
+
+def _ruler(fit: Fit, observed: pd.Series, levels: pd.Series) -> Ruler:
     """Spaced for the observations, with the farthest levels counted among them."""
-    return Ruler.of([*observed, levels.min(), levels.max()], reach=25)
+    return Ruler.of([*observed, levels.min(), levels.max()], fit.model._sample.direction, reach=25)
 
 
 def trend(
@@ -84,13 +92,14 @@ def trend(
     fitted, observed = trend_data(fit, covariate=covariate, periods=periods, prob=prob, at=at)
     ax, found, clock = style.axes_for(ax), fitted.attrs, Clock.of(fit)
     is_factor, x = not pd.api.types.is_numeric_dtype(fitted["x"]), observed["x"]
-    ruler = _ruler(observed["value"], fitted["estimate"])
-    style.frame(ax, "y", ruler, [*observed["value"], *fitted["estimate"]], fitted[["lower", "upper"]])
-    _room_for_legend(ax, ruler, fit.model._sample.direction)
+    ruler = _ruler(fit, observed["value"], fitted["estimate"])
+    style.frame(
+        ax, "y", ruler, [*observed["value"], *fitted["estimate"]], fitted[["lower", "upper"]], reach=1
+    )
     if is_factor:
         names = pd.Index(fitted["x"].unique())
         x = pd.Series(names.get_indexer(x) + np.random.default_rng(0).uniform(-0.3, -0.05, len(x)))
-        slant = {"rotation": 45, "ha": "right"} if len(names) > 6 else {}
+        slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(names) > 6 else {}
         labels = [style.wrapped(name, 0, 10, 2) for name in names]
         ax.set_xticks(range(len(names)), labels, **style.LITERAL, **slant)
         ax.set_xlim(-0.6, len(names) - 0.4)
@@ -118,11 +127,4 @@ def trend(
             ax.plot(table["x"], table["estimate"], color=colour, linestyle=dashes, linewidth=1.7, label=label)
             style.shade(ax, table["x"], table, None, colour, 0.15)
     title = f"Data and levels, with {style.percent(prob)} credible {'intervals' if is_factor else 'bands'}"
-    corner = "upper left" if fit.model._sample.direction > 0 else "lower left"
-    return style.finish(ax, title, found["covariate"], found["quantity"], found["notes"], corner)
-
-
-def _room_for_legend(ax: Axes, ruler: Ruler, direction: int) -> None:
-    ends = ruler.forward(ax.get_ylim())
-    ends[int(direction > 0)] += direction * 0.1 * np.ptp(ends)
-    style.view(ax, "y", ruler, *ruler.inverse(ends))
+    return style.finish(ax, title, found["covariate"], found["quantity"], found["notes"], "above")

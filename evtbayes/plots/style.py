@@ -51,25 +51,19 @@ def wrapped(text: str, inches: float, size: float, lines: int) -> str:
 
 
 def _inches(ax: Axes) -> np.ndarray:
-    return ax.bbox.size / ax.figure.dpi
+    return np.array(ax.bbox.size) / ax.figure.dpi
 
 
-def finish(ax: Axes, title: str, x: str, y: str, notes: Sequence[str] = (), legend: Any = "best") -> Axes:
+def finish(ax: Axes, title: str, x: str, y: str, notes: Sequence[str] = (), legend: str = "best") -> Axes:
     """Names, a light grid, the legend, and the notes under the plot."""
     (width, height), size = _inches(ax), mpl.rcParams["font.size"]
-    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", **LITERAL)
+    pad = _legend(ax, legend)
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold", pad=pad, **LITERAL)
     ax.set_xlabel(wrapped(x, 1.1 * width, size, 3), **LITERAL)
     ax.set_ylabel(wrapped(y, 1.15 * height, size, 3), **LITERAL)
     ax.grid(True, color=GREY, alpha=0.2, linewidth=0.6)
     ax.set_axisbelow(True)
     ax.spines[["top", "right"]].set_visible(False)
-    handles, labels = ax.get_legend_handles_labels()
-    if entries := dict(zip(labels, handles, strict=True)):
-        look = {"fontsize": "small", "framealpha": 0.8, "edgecolor": "none", "labelspacing": 0.3}
-        box = ax.legend(entries.values(), entries, loc=legend, **look)
-        box.set_in_layout(False)
-        for text in box.get_texts():
-            text.set(**LITERAL)
     if notes:
         ax.annotate(
             wrapped(" ".join(notes), 1.1 * width, 0.8 * size, 9),
@@ -83,6 +77,25 @@ def finish(ax: Axes, title: str, x: str, y: str, notes: Sequence[str] = (), lege
             **LITERAL,
         )
     return ax
+
+
+def _legend(ax: Axes, place: str) -> float | None:
+    """In a corner, or "above" the axes where no corner is free; gives the room that the title must leave."""
+    handles, labels = ax.get_legend_handles_labels()
+    entries, size, pad = dict(zip(labels, handles, strict=True)), mpl.rcParams["font.size"], None
+    if not entries:
+        return None
+    look: dict[str, Any] = {"loc": place, "framealpha": 0.8, "edgecolor": "none"}
+    if place == "above":
+        length = sum(0.5 * len(label) + 3 for label in entries) * size / 72
+        rows = min(int(np.ceil(length / (1.3 * _inches(ax)[0]))), len(entries))
+        columns, pad = -(-len(entries) // rows), (0.8 + 1.1 * rows) * size
+        look = {"loc": (0, 1.01), "ncols": columns, "frameon": False, "borderpad": 0, "columnspacing": 1}
+    box = ax.legend(entries.values(), entries, fontsize="small", labelspacing=0.3, **look)
+    box.set_in_layout(False)
+    for text in box.get_texts():
+        text.set(**LITERAL)
+    return pad
 
 
 def points(ax: Axes, x: Any, y: Any, label: str | None = None, **options: Any) -> None:
@@ -110,22 +123,27 @@ def shade(ax: Axes, x: Any, table: Any, label: str | None, colour: Any = BLUE, a
     ends = np.sort(ax.get_ylim())
     far = ends + np.array([-1, 1]) * (1e4 * np.ptp(ends) if ax.get_yscale() == "linear" else 1e200)
     lower, upper = (np.clip(table[end], *far) for end in ("lower", "upper"))
-    ax.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0, label=label)
+    if len(x) == 1:
+        ax.vlines(x, lower, upper, color=colour, alpha=alpha, linewidth=8, label=label or "")
+    else:
+        ax.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0, label=label)
 
 
 class Plain(ticker.Formatter):
     """Each tick as a whole number in its own right: an offset in the corner is easily missed."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        linear = isinstance(self.axis, Axis) and self.axis.get_scale() == "linear"
-        size = np.abs(self.axis.get_view_interval()).max() if linear and self.axis else abs(x)
-        if abs(x) <= 1e-13 * size:
+        axis = self.axis if isinstance(self.axis, Axis) else None
+        scale, farthest = (axis.get_scale(), np.abs(axis.get_view_interval()).max()) if axis else ("", 0)
+        if abs(x) <= (1e-13 * farthest if scale == "linear" else 0):
             return "0"
+        # One notation for the whole axis, where its ticks allow.
+        size = farthest if scale == "linear" or (scale == "log" and farthest >= 1e7) else abs(x)
         digits, power = f"{x:.12e}".split("e")
         digits = digits.rstrip("0").rstrip(".")
         if 1e-3 <= size < 1e7 or (len(digits) > 6 and 1 < size < 1e13):
             return f"{x:,.13g}".replace("-", _MINUS)
-        factor = digits[:-1] if digits.lstrip("-") == "1" and not linear else digits + _TIMES
+        factor = digits[:-1] if digits.lstrip("-") == "1" and scale != "linear" else digits + _TIMES
         return f"{factor}10".replace("-", _MINUS) + str(int(power)).translate(_SUPERSCRIPT)
 
 
@@ -179,13 +197,15 @@ def view(ax: Axes, which: str, ruler: Ruler, low: float, high: float) -> None:
 
 
 def _decades(ruler: Ruler, low: float, high: float, most: int) -> list[float]:
-    """Powers of ten about the origin, no closer than a `most`-th of the axis."""
-    gap, ticks = np.ptp(ruler.forward([low, high])) / (most + 1), [ruler.origin]
-    for side in (-1, 1):
-        last = 0.0
-        for power in range(250):
-            tick = ruler.origin + side * ruler.width * 10.0**power
-            if (place := abs(float(ruler.forward(tick)))) - last >= gap:
-                ticks.append(tick)
-                last = place
-    return sorted(tick for tick in ticks if low <= tick <= high)
+    """Round numbers about the origin, powers of ten first, no closer than a `most`-th of the axis."""
+    gap = np.ptp(ruler.forward([low, high])) / (most + 1)
+    reach = max(abs(low - ruler.origin), abs(high - ruler.origin), ruler.width)
+    steps = ruler.width * 10.0 ** np.arange(np.log10(reach / ruler.width) + 1)
+    offered = [
+        (np.round(ruler.origin / step) + m) * step for n in (1, 5, 2) for step in steps for m in (n, -n)
+    ]
+    ticks: list[float] = []
+    for tick in (ruler.origin, *offered):
+        if low <= tick <= high and (np.abs(ruler.forward(ticks) - ruler.forward(tick)) >= gap).all():
+            ticks.append(float(tick))
+    return sorted(ticks)

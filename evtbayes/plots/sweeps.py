@@ -15,19 +15,21 @@ from evtbayes.results.plot_data.common import Ruler, spread_indices
 
 def _curve(ax: Axes, table: pd.DataFrame, x: str, label: str, series: int = 0, band: bool = True) -> None:
     colour, dashes = style.SERIES[series]
-    marker = "o" if len(table) <= 40 else ""
-    ax.plot(
-        table[x], table["estimate"], color=colour, linestyle=dashes, marker=marker, markersize=4, label=label
-    )
+    look: dict[str, Any] = {"marker": "o" if len(table) <= 40 else "", "markersize": 4, "label": label}
+    # The later series are the noisier ones, and lie behind.
+    look |= {"linewidth": 1.6 - 0.3 * series, "zorder": 3 - 0.1 * series}
+    ax.plot(table[x], table["estimate"], color=colour, linestyle=dashes, **look)
     name = f"{style.percent(table.attrs['prob'])} confidence band" if band else None
     style.shade(ax, table[x], table, name, colour, 0.2 if band else 0.12)
 
 
-def _over_thresholds(ax: Axes | None, table: pd.DataFrame, title: str, label: str) -> Axes:
+def _over_thresholds(
+    ax: Axes | None, table: pd.DataFrame, title: str, label: str, least: float = -np.inf
+) -> Axes:
     ax, thresholds = style.axes_for(ax), table["threshold"].to_numpy()
     # Always linear: it is a straight line, or a level one, that the reader looks for.
     style.frame(ax, "x", Ruler(), thresholds)
-    style.frame(ax, "y", Ruler(), table["estimate"], table[["lower", "upper"]], reach=2)
+    style.frame(ax, "y", Ruler(), table["estimate"], table[["lower", "upper"]].clip(lower=least), reach=2)
     _curve(ax, table, "threshold", label)
     targets = np.linspace(thresholds[0], thresholds[-1], 6)
     marked = table.iloc[np.unique(np.abs(thresholds - targets[:, None]).argmin(axis=1))]
@@ -57,7 +59,7 @@ def mean_excess(
         `"lower"` for shortfalls below the threshold.
     """
     table = sweeps.mean_excess_data(x, thresholds=thresholds, prob=prob, tail=tail)
-    return _over_thresholds(ax, table, "Mean excess", "Sample mean")
+    return _over_thresholds(ax, table, "Mean excess", "Sample mean", least=0)
 
 
 def threshold_stability(
@@ -95,7 +97,7 @@ def _frame_k(ax: Axes, table: pd.DataFrame) -> None:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
     # A few wild estimates at the smallest k must not flatten the rest.
     usual = estimates.iloc[spread_indices(len(estimates), 51)[1:-1]] if len(estimates) > 50 else estimates
-    style.frame(ax, "y", Ruler(), usual, table[["estimate", "lower", "upper"]], reach=0.5 if wide else 3)
+    style.frame(ax, "y", Ruler(), usual, table[["estimate", "lower", "upper"]], reach=0.8 if wide else 3)
 
 
 def k_stability(
@@ -136,7 +138,7 @@ def tail_index(
     x, ax, prob
         As for `mean_excess`.
     k
-        The numbers of values; by default all from 10 up, or a spread of them.
+        The numbers of values; by default from 10 to a quarter of the sample, or to 200 if that is more.
     method
         Any of `"hill"`, `"pickands"` and `"moment"`. Hill's holds only for xi > 0.
     """

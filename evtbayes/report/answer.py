@@ -11,6 +11,7 @@ from evtbayes.results import questions
 from evtbayes.results.display import formatted
 from evtbayes.results.fit import Fit
 from evtbayes.results.plot_data.beliefs import parameter_label
+from evtbayes.results.plot_data.goodness import pp_data
 from evtbayes.results.plot_data.levels import USUAL_PERIODS, Clock, covariates_at, describe_row
 from evtbayes.results.questions import Question
 from evtbayes.results.summaries import summarise
@@ -19,6 +20,7 @@ _ENDS = ["estimate", "lower", "upper"]
 _MLE_ENDS = ["mle", "mle_lower", "mle_upper"]
 # Past this many terms a profile takes minutes, and the likelihood is all but quadratic.
 _MOST_PROFILED = 5000
+_BY_CHANCE = 1e-4  # for one point; a plot has some dozens of independent ones
 
 
 def _as_text(table: pd.DataFrame) -> list[dict[str, str]]:
@@ -27,6 +29,23 @@ def _as_text(table: pd.DataFrame) -> list[dict[str, str]]:
 
     text = formatted(table.reset_index(drop=True)).map(typeset)
     return [{"name": name, **row} for name, row in zip(table.index, text.to_dict("records"), strict=True)]
+
+
+def misfit(fit: Fit) -> list[str]:
+    """A warning if the PP plot strays from the diagonal, both beyond chance and by enough to matter."""
+    table = pp_data(fit, prob=1 - _BY_CHANCE)
+    # A rounded value may stand anywhere among its ties.
+    ends = {"scatter_lower": "min", "scatter_upper": "max", "empirical": "mean"}
+    table = table.groupby(["rank", "model"], as_index=False).agg(ends)
+    model, empirical = table["model"], table["empirical"]
+    tails = [1 - p if fit.model._sample.direction > 0 else p for p in (model, empirical)]
+    matters = ((model - empirical).abs() > 0.05) | (np.maximum(*tails) > 2 * np.minimum(*tails))
+    if not (matters & ~model.between(table["scatter_lower"], table["scatter_upper"])).any():
+        return []
+    return [
+        "The data depart from the fitted law by more than chance explains, so the levels may be off by more "
+        "than their intervals. See the QQ and PP plots."
+    ]
 
 
 class Answer:
@@ -50,7 +69,7 @@ class Answer:
         self.parameters = _as_text(parameters.rename(lambda name: parameter_label(fit, name)))
         self.main = self.levels[-1]
         self.units = f" {self.sample.units}" if self.sample.units else ""
-        self.remarks += self._scope(at is None)
+        self.remarks += self._scope(at is None) + self._unseen(levels["estimate"])
         self.quantiles = self._quantiles()
 
     def _choose(self, periods: Any) -> list[float]:
@@ -98,42 +117,45 @@ class Answer:
     def subject(self) -> str:
         """What the opening sentence is about."""
         level = "level" if self.sample.direction > 0 else "low level"
-        of = "" if self.sample.name == "value" else f" of {self.sample.name}"
+        start = "The" if self.sample.name == "value" else f"{self.sample.name}: the"
         where = f", at {self.main['place']}," if self.main["place"] else ""
-        return f"The {self.main['name']} {level}{of}{where}"
+        return f"{start} {self.main['name']} {level}{where}"
 
     @property
     def meaning(self) -> str:
         period, upper, unit = self.periods[-1], self.sample.direction > 0, self.clock.unit
         passes, extreme = ("exceeds", "maximum") if upper else ("falls below", "minimum")
         if unit == "year" and self.clock.lens.link == "count":
-            return f"On average, one peak in {period:,.12g} years {passes} this level."
+            return f"On average, one peak in {period:,.12g} years {passes} such a level."
         who = {
             "year": f"A year's {extreme}",
             "sample": f"The {extreme} of another sample of this size",
             "observation": "One observation",
             "value": "One value of the whole population, recorded or not,",
         }[unit]
-        return f"{who} {passes} this level with a chance of 1 in {period:,.12g}."
+        return f"{who} {passes} such a level with a chance of 1 in {period:,.12g}."
 
     def _scope(self, row_is_ours: bool) -> list[str]:
         remarks, clock = [], self.clock
         if self._at is not None:
-            choice = (
-                f"No covariates were asked for, so the last row of the data is used: {self.main['place']}. "
-            )
-            remarks.append(
-                choice * row_is_ours + "The levels hold only while the covariates keep these values."
-            )
+            if row_is_ours:
+                remarks.append(f"The covariates are those of the last row of the data: {self.main['place']}.")
+            remarks.append("The levels hold only while the covariates keep these values.")
             remarks += self._outside()
         if (times := self.periods[-1] / clock.record) > 2:
             record = f"{clock.record:,.0f}" if clock.record >= 10 else f"{clock.record:.2g}"
             remarks.append(
-                f"The {self.main['name']} level is an extrapolation to {times:,.{int(times < 10)}f} times the "
+                f"The {self.main['name']} level extrapolates to {times:,.{int(times < 10)}f} times the "
                 f"record of {record} {clock.unit}{'s' * (record != '1')}. "
                 "The interval does not allow for the model being wrong there."
             )
         return remarks
+
+    def _unseen(self, levels: pd.Series) -> list[str]:
+        low, high = self.sample.lower, self.sample.upper
+        if low is None or high is None or levels.between(low.min(), high.max()).all():
+            return []
+        return ["Levels outside the bounds, where no value could be recorded, rest on the model alone."]
 
     def _outside(self) -> list[str]:
         known, asked = self.sample.covariates, self._at

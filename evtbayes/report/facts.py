@@ -54,7 +54,8 @@ def of_data(fit: Fit) -> Rows:
     sample = fit.model._sample
     values, units, used = sample.values, sample.units, int((~np.isnan(sample.values)).sum())
     rows = [] if sample.name == "value" else [("Quantity", sample.name)]
-    left_out = [message for message in sample.warnings if message.startswith(("Left out", "Kept"))]
+    omissions = ("Left out", "Kept")
+    left_out = [message for message in (*sample.notes, *sample.warnings) if message.startswith(omissions)]
     if sample.observations:
         side = "above" if sample.direction > 0 else "below"
         rows.append(("Threshold", _span(np.array([sample.threshold]), units)))
@@ -81,6 +82,7 @@ def of_data(fit: Fit) -> Rows:
                 f"{plural(used, 'value')}: the {k:,} most extreme of {'each of ' * (blocks > 1)}{source}",
             )
         )
+        left_out.append(f"Any values beyond rank {k:,}.")
         if short:
             rows.append(
                 ("Short blocks", f"{plural(short, 'block')} with fewer than {k:,}, used as far as they go")
@@ -101,13 +103,9 @@ def of_data(fit: Fit) -> Rows:
             rows.append((label, _span(bounds[finite], units) + some))
     if sample.covariates is not None:
         rows += [(f"Covariate {name}", _covariate(column)) for name, column in sample.covariates.items()]
-    if sample.notes:
-        rows.append(("Preparation", " ".join(sample.notes)))
-    # Values cut before the model saw them are beyond its knowledge, so it speaks only for itself.
-    return [
-        *rows,
-        ("Left out", " ".join(left_out) or "No missing or unusable values were given to the model."),
-    ]
+    if notes := [note for note in sample.notes if note not in left_out]:
+        rows.append(("Preparation", " ".join(notes)))
+    return [*rows, ("Left out", " ".join(left_out) or "None of the values given to the model.")]
 
 
 def of_model(fit: Fit) -> Rows:
@@ -122,17 +120,10 @@ def of_model(fit: Fit) -> Rows:
     meanings = [text for name, text in _MEANINGS.items() if name in fit._named or name in sample.formulas]
     if meanings:
         rows.append(("Parameters", ". ".join(meanings) + "."))
-    assumed = [
-        "blocks are independent"
-        if sample.threshold is None and sample.lower is None
-        else "values are independent"
-    ]
-    if sample.threshold is None and sample.lower is None:
-        assumed = (
-            ["the observations are independent"]
-            if len(sample.values) == 1
-            else ["each block is one year", *assumed]
-        )
+    if sample.threshold is not None or sample.lower is not None or len(sample.values) == 1:
+        assumed = ["the values are independent"]
+    else:
+        assumed = ["each block is one year", "the blocks are independent"]
     assumed.append(
         "their law changes only as the formulas say" if sample.formulas else "their law does not change"
     )

@@ -60,7 +60,7 @@ def draw_all(fit: Fit, answer: Answer, at: Any) -> dict[str, list[Picture]]:
 def _levels(fit: Fit, answer: Answer, at: Any) -> Picture:
     longest = answer.periods[-1] if answer.periods[-1] > answer.clock.horizon else None
     panel = partial(plots.return_level, fit, max_period=longest, prob=answer.prob, at=at)
-    caption = "The band shows how well the data fix the curve; the rarest observations scatter more widely."
+    caption = "The band is the uncertainty of the curve, not a range for the observations."
     return _picture("Return levels", caption, [panel], height=4.1)
 
 
@@ -81,20 +81,24 @@ def _priors(fit: Fit) -> Picture:
 
     def panel(name: str, ax: Axes) -> None:
         plots.prior_posterior(fit, ax, parameter=name).set_title("", loc="left")
+        if legend := ax.get_legend():
+            legend.set_in_layout(True)
 
     panels = [partial(panel, name) for name in names[-_MOST_PRIORS:]]
-    return _picture("Prior and posterior", caption, panels, 2 if len(names) in (2, 4) else 3, 2.3)
+    return _picture("Prior and posterior", caption, panels, len(names) if len(names) <= 4 else 3, 2.2)
 
 
 def _agreement(fit: Fit, answer: Answer) -> list[Picture]:
     prob, first = answer.prob, 1 if has_ranks(fit) else None
     caption = (
-        f"If the model is right, the points follow the diagonal, each within the dashed lines with {answer.share} "
-        "probability. A run of points outside them is a misfit."
+        "If the model is right, the points follow the diagonal, each within the dashed lines with "
+        f"{answer.share} probability. A run of points outside them is a misfit."
     )
     if groups_of(fit, first)[0].as_residuals:
         caption += " The values differ in their laws, so each is first turned into a residual."
-    panels = [partial(plot, fit, prob=prob, rank=first) for plot in (plots.qq, plots.pp)]
+    panels: list[Callable[[Axes], Any]] = [
+        partial(plot, fit, prob=prob, rank=first) for plot in (plots.qq, plots.pp)
+    ]
     pictures = [_picture("QQ and PP plots", caption, panels, 2, 3.5)]
     if first:
         ranks = [group.rank for group in groups_of(fit)][1:]

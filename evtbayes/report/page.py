@@ -15,7 +15,7 @@ from evtbayes.checks import as_probability
 from evtbayes.errors import EVTWarning, warn
 from evtbayes.files import replacing
 from evtbayes.report import facts
-from evtbayes.report.answer import Answer
+from evtbayes.report.answer import Answer, misfit
 from evtbayes.report.figures import draw_all
 from evtbayes.results.fit import Fit
 from evtbayes.results.plot_data.levels import USUAL_PERIODS
@@ -53,7 +53,7 @@ def write_report(
             title=facts.heading(fit) if title is None else str(title),
             subtitle=fit.model._title(),
             today=date.today().isoformat(),
-            warnings=list(dict.fromkeys([*fit.warnings, *cautions])),
+            warnings=list(dict.fromkeys([*fit.warnings, *cautions, *misfit(fit)])),
             answer=answer,
             data=facts.of_data(fit),
             model=facts.of_model(fit),

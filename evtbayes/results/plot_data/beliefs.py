@@ -8,7 +8,7 @@ import scipy
 
 from evtbayes.checks import as_number, one_of
 from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.common import check_fit, in_chunks, some_draws, with_units
+from evtbayes.results.plot_data.common import check_fit, in_chunks, quantity_of, some_draws, with_units
 from evtbayes.results.plot_data.groups import groups_of
 
 type Statistic = str | Callable[[np.ndarray], float]
@@ -26,12 +26,12 @@ def _statistic(fit: Fit, statistic: Statistic) -> tuple[str, Callable[[np.ndarra
         )
     present, upper = ~np.isnan(sample.values), sample.direction > 0
     known: dict[str, tuple[str, Callable[..., np.ndarray]]] = {
-        "extreme": ("Largest", np.max) if upper else ("Smallest", np.min),
-        "median": ("Median", np.median),
-        "iqr": ("Interquartile range of", lambda x, axis: np.ptp(np.quantile(x, [0.25, 0.75], axis), axis=0)),
+        "extreme": ("largest", np.max) if upper else ("smallest", np.min),
+        "median": ("median", np.median),
+        "iqr": ("interquartile range", lambda x, axis: np.ptp(np.quantile(x, [0.25, 0.75], axis), axis=0)),
     }
     label, function = known[one_of(statistic, known, "statistic, unless a function,")]
-    return with_units(f"{label} {sample.name}", sample.units), lambda x: function(x[present], axis=0)
+    return f"{quantity_of(fit)}, {label}", lambda x: function(x[present], axis=0)
 
 
 def predictive_check_data(fit: Fit, *, statistic: Statistic = "extreme") -> pd.DataFrame:
@@ -112,17 +112,21 @@ def prior_posterior_data(fit: Fit, *, parameter: str | None = None) -> pd.DataFr
 
 
 def _smooth(draws: np.ndarray, grid: np.ndarray, positive: bool) -> np.ndarray:
-    """A kernel density, reflected at the draws' ends so that a prior keeps its edges."""
+    """A kernel density, reflected where the draws end abruptly so that a prior keeps its edges."""
     if positive:
         with np.errstate(divide="ignore"):
             return _smooth(np.log(draws), np.log(grid), False) / grid
     finite = draws[np.isfinite(draws)]
     first, third = np.quantile(finite, [0.25, 0.75])
     spread = third - first or np.ptp(finite) or 1.0
-    ends = max(finite.min(), first - 20 * spread), min(finite.max(), third + 20 * spread)
-    counts, edges = np.histogram(finite, 2000, ends)
-    step = (edges[-1] - edges[0]) / counts.size
-    smooth = scipy.ndimage.gaussian_filter1d(
-        counts / (draws.size * step), 0.8 * spread * draws.size**-0.2 / step
+    width = 0.8 * spread * draws.size**-0.2
+    low, high = (
+        end if (np.abs(finite - end) < width).sum() > 30 else end + 4 * side * width
+        for end, side in ((finite.min(), -1), (finite.max(), 1))
     )
+    counts, edges = np.histogram(
+        finite, 2000, (max(low, first - 20 * spread), min(high, third + 20 * spread))
+    )
+    step = (edges[-1] - edges[0]) / counts.size
+    smooth = scipy.ndimage.gaussian_filter1d(counts / (draws.size * step), width / step)
     return np.interp(grid, (edges[1:] + edges[:-1]) / 2, smooth, left=0, right=0)

@@ -65,7 +65,8 @@ def with_units(name: str, units: str) -> str:
 
 
 def quantity_of(fit: Fit) -> str:
-    return with_units(fit.model._sample.name, fit.model._sample.units)
+    sample = fit.model._sample
+    return with_units("Value" if sample.name == "value" else sample.name, sample.units)
 
 
 @dataclass(frozen=True)
@@ -77,13 +78,15 @@ class Ruler:
     width: float = 1.0
 
     @classmethod
-    def of(cls, values: Any, reach: float = 15) -> Self:
-        """Linear, unless the values span more than `reach` times their interquartile range."""
+    def of(cls, values: Any, direction: int = 1, reach: float = 15) -> Self:
+        """Linear, unless the values span `reach` interquartile ranges, or a lower tail nears 0 for ever."""
         values = np.asarray(values, dtype=float)
         values = values[np.isfinite(values)]
         if not values.size:
             return cls()
         low, first, middle, third, high = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
+        if direction < 0 and 0 < low < first / 100:
+            return cls("log")
         if third == first or high - low <= reach * (third - first):
             return cls()
         if low > 0 and 0.01 * (third - first) < low < 5 * (third - first):
@@ -108,6 +111,7 @@ class Ruler:
         return np.exp(s) if self.kind == "log" else self.origin + self.width * np.sinh(s)
 
     def grid(self, low: float, high: float, count: int) -> np.ndarray:
-        points = self.inverse(np.linspace(*self.forward([low, high]), count))
+        start, stop = self.forward([low, high])
+        points = self.inverse(np.linspace(start, stop, count))
         points[[0, -1]] = low, high
         return points

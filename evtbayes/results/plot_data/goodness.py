@@ -106,7 +106,7 @@ def density_data(fit: Fit, *, prob: float = 0.95, rank: Any = None) -> Layers:
     groups = groups_of(fit, rank, most=3)
     with np.errstate(all="ignore"):
         ordered = [group.ordered() for group in groups]
-        ruler = Ruler.of(_medians(ordered[0][0]))
+        ruler = Ruler.of(_medians(ordered[0][0]), fit.model._sample.direction)
         parts = [_density(group, *pair, ruler, prob) for group, pair in zip(groups, ordered, strict=True)]
     fitted, observed = (_joined(groups, list(tables), prob) for tables in zip(*parts, strict=True))
     fitted.attrs["ruler"] = astuple(ruler)
@@ -119,10 +119,11 @@ def _density(group: Group, exact: np.ndarray, censored: np.ndarray, ruler: Ruler
     low, high = _medians(law.quantile(np.array([[0.25], [0.75]]))) if np.ptp(values) == 0 else values[[0, -1]]
     ends = ruler.forward([min(low, values[0]), max(high, values[-1])])
     count = int(np.clip(np.ceil(2 * values.size ** (1 / 3)) + 1, 3, 50))
-    # Half a bin of room at each end, but none where values could not be seen.
-    room = np.ptp(ends) / count * np.array([-0.5, 0.0 if group.censored.any() else 0.5])
-    start, stop = np.clip(ruler.inverse(ends + room), least, most)
-    edges = ruler.grid(start, stop, count + 1)
+    # Half a bin of room at each end, or up to a bound within a bin; none where censored values begin.
+    room = np.ptp(ends) / count * np.array([-1, 0 if group.censored.any() else 1])
+    bounded = np.clip(reach := ruler.inverse(ends + room), least, most)
+    start, stop = np.where(bounded != reach, bounded, ruler.inverse(ends + room / 2))
+    edges = ruler.grid(start, max(stop, values[-1]), count + 1)
 
     below = np.append(0, 1 - np.cumprod(1 - 1 / positions(values, _medians(censored)).at_risk))
     passed = np.array([np.searchsorted(draw, edges, "right") for draw in exact.T]).T

@@ -48,7 +48,7 @@ def positions(exact: np.ndarray, censored: np.ndarray, entries: np.ndarray | Non
 
 @dataclass(frozen=True)
 class Group:
-    """Values of one `rank`; or beyond `bounds[0]`; or between the two `bounds`, in the inner scale's order."""
+    """Values of one `rank`; or beyond `bounds[0]`; or between two `bounds`, in the inner scale's order."""
 
     fit: Fit
     values: np.ndarray

@@ -24,9 +24,7 @@ USUAL_PERIODS = (10, 50, 100)
 class Clock:
     """What a model counts its return periods in."""
 
-    unit: (
-        str  # "year", "sample" for one top-k sample, "observation" without a time scale, "value" if truncated
-    )
+    unit: str  # "year"; "sample" for one top-k sample; "observation" without time; "value" if truncated
     lens: Lens
     record: float  # the length of the data, in that unit
 
@@ -43,7 +41,7 @@ class Clock:
     @property
     def horizon(self) -> float:
         """A round period well past the record."""
-        return 10 ** np.ceil(np.log10(max(3 * self.record, 100)))
+        return 10 ** np.ceil(np.log10(max(1.5 * self.record, 1000 if self.record >= 25 else 100)))
 
     def question(self, fit: Fit, periods: Any, at: Any) -> Question:
         setting = Setting(fit.model, self.lens, *fit.model._parameters.matrices(at))
@@ -55,8 +53,8 @@ class Clock:
         possible = [float(period) for period in USUAL_PERIODS if period * self.lens.highest > 1]
         if len(possible) > 1 and self.unit != "observation":
             return possible
-        first = np.floor(np.log10(1.5 / self.lens.highest)) + 1
-        return [10.0 ** (first + step) for step in range(3)]
+        first = 10 ** (np.floor(np.log10(1.2 / self.lens.highest)) + 1)
+        return [float(first * step) for step in ((1, 10, 100) if self.unit == "observation" else (1, 5, 10))]
 
     def name(self, period: float) -> str:
         return f"{period:,.12g}-year" if self.unit == "year" else f"1-in-{period:,.12g}"
@@ -109,11 +107,12 @@ def return_level_data(
         observed, notes = _observations(groups_of(fit, 1 if has_ranks(fit) else None)[0], setting)
     floor = (1.001 if clock.lens.link == "count" else 1.01) / clock.lens.highest
     observed = observed[np.isfinite(observed["period"]) & np.isfinite(observed["level"])]
-    if fit.model._sample.exposure is not None:
-        observed = observed[observed["period"] >= floor]
+    if fit.model._sample.exposure is not None and (common := observed["period"] < floor).any():
+        observed = observed[~common]
+        notes.append("Peaks that nearly every year passes are not drawn.")
     shortest = floor or observed["period"].min() / 1.2
     if max_period is None:
-        max_period = max(clock.horizon, 10 ** np.ceil(np.log10(3 * max([shortest, *observed["period"]]))))
+        max_period = max(clock.horizon, 10 ** np.ceil(np.log10(1.5 * max([shortest, *observed["period"]]))))
     elif as_number(max_period, "max_period") <= shortest:
         raise DataError(f"max_period must be longer than {shortest:.4g}, where the curve starts.")
     question = clock.question(fit, _period_grid(shortest, float(max_period), clock.lens.link), row)
@@ -136,7 +135,8 @@ def _period_grid(shortest: float, longest: float, link: str) -> np.ndarray:
     """Closer together near 1, where the curve of a probability plunges."""
     if link == "count":
         return np.geomspace(shortest, longest, 60)
-    periods = -1 / np.expm1(-np.geomspace(*-np.log1p(-1 / np.array([shortest, longest])), 70))
+    most, fewest = -np.log1p(-1 / np.array([shortest, longest]))
+    periods = -1 / np.expm1(-np.geomspace(most, fewest, 70))
     return np.append(periods[:-1], longest)
 
 
@@ -201,7 +201,8 @@ def trend_data(
                 "This model has no covariates; leave covariate= out, or give the model a formula."
             )
         covariate, x = "Position among the fitted values", np.arange(1, len(sample.values) + 1)
-        grid, path = x[[0, -1]], None
+        grid: np.ndarray = x[[0, -1]]
+        path = None
     else:
         covariate = one_of(_main(known) if covariate is None else covariate, list(known), "covariate")
         column = known[covariate].to_numpy()

@@ -22,10 +22,18 @@ def _labelled(table: pd.DataFrame, x: Any, prob: float, quantity: str, in_units:
     name = x.columns[0] if isinstance(x, pd.DataFrame) else getattr(x, "name", None)
     table.attrs = {
         "prob": prob,
-        "threshold": with_units("Threshold" if name is None else f"Threshold of {name}", units),
+        "threshold": with_units("Threshold", units)
+        if name is None
+        else f"{with_units(name, units)}, threshold",
         "quantity": with_units(quantity, units if in_units else ""),
     }
     return table
+
+
+def _data(x: Any) -> Any:
+    if isinstance(x, Fit) or hasattr(x, "_sample"):
+        raise DataError("This plot takes the data themselves, the whole sample, not a model or a fit.")
+    return x
 
 
 def _ends(found: Any) -> dict[str, np.ndarray]:
@@ -44,7 +52,7 @@ def mean_excess_data(
 ) -> pd.DataFrame:
     """The numbers of `mean_excess`: `threshold`, `exceedances`, `estimate`, `lower` and `upper`."""
     sign = tail_sign(tail)
-    values = sign * as_sample(x, 6)
+    values = sign * as_sample(_data(x), 6)
     if thresholds is None:
         levels = np.unique(values[values < np.sort(values)[-5]])
         if not levels.size:
@@ -69,7 +77,7 @@ def threshold_stability_data(
     """The numbers of `threshold_stability`: `threshold`, `exceedances`, `estimate`, `lower` and `upper`."""
     labels = {"xi": "Shape xi", "modified_scale": "Modified scale"}
     one_of(parameter, labels, "parameter")
-    found = records.parameter_stability(x, thresholds, prob=prob, run=run, tail=tail).reset_index()
+    found = records.parameter_stability(_data(x), thresholds, prob=prob, run=run, tail=tail).reset_index()
     names = {parameter: "estimate", f"{parameter}_lower": "lower", f"{parameter}_upper": "upper"}
     table = found[["threshold", "exceedances", *names]].rename(columns=names)
     return _labelled(table, x, prob, labels[parameter], parameter != "xi")
@@ -141,9 +149,14 @@ def tail_index_data(
         `classical.pickands`; and xi's `estimate`, `lower` and `upper`.
     """
     asked = method if isinstance(method, list | tuple) and method else [method]
-    methods, values, parts = [one_of(name, _ESTIMATORS, "method") for name in asked], as_sample(x, 4), []
+    methods, values, parts = (
+        [one_of(name, _ESTIMATORS, "method") for name in asked],
+        as_sample(_data(x), 4),
+        [],
+    )
     for name in methods:
         most = values.size if name == "pickands" else max(int((values > 0).sum()) - 1, 2)
+        most = min(most, max(200, values.size // 4))
         counts = _ladder(min(10, max(2, most // 4)), most) if k is None else _chosen(k)
         if name == "pickands":
             counts = np.unique(np.maximum(counts // 4, 1))

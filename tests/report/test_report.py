@@ -1,0 +1,251 @@
+import base64
+import os
+import shutil
+import subprocess
+import sys
+import warnings
+from functools import cache
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import pytest
+
+import evtbayes as eb
+from evtbayes.report import page as page_module
+from evtbayes.report.answer import misfit
+from tests.plots import zoo
+from tests.plots.zoo import fit_of, quiet_fit
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+class Page(HTMLParser):
+    """The text, the tags, the rows of the tables and the text inside the images."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.html, self.text, self.tags, self.rows, self.images = html, "", [], [], []
+        self._cell = False
+        self.feed(html)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+        if tag == "tr":
+            self.rows.append([])
+        if tag in ("td", "th"):
+            self._cell = True
+            self.rows[-1].append("")
+        if tag == "img":
+            self.images.append(ElementTree.fromstring(base64.b64decode(dict(attrs)["src"].split(",")[1])))
+
+    def handle_endtag(self, tag):
+        self._cell &= tag not in ("td", "th")
+
+    def handle_data(self, data):
+        self.text += data
+        if self._cell:
+            self.rows[-1][-1] += data
+
+    def cells(self, name, which=0):
+        return [row[1:] for row in self.rows if row[0] == name][which]
+
+    def numbers(self, name, which=0):
+        text = " to ".join(self.cells(name, which)).replace("\N{MINUS SIGN}", "-").replace(",", "")
+        return [float(part) for part in text.split(" to ")]
+
+
+@pytest.fixture
+def report(tmp_path):
+    def write(fit, **options):
+        fit.report(tmp_path / "report.html", **options)
+        return Page((tmp_path / "report.html").read_text(encoding="utf-8"))
+
+    return write
+
+
+@pytest.fixture
+def words(report, monkeypatch):
+    """The page without its figures, which take nearly all of the time."""
+    monkeypatch.setattr(
+        page_module, "draw_all", lambda *_: dict.fromkeys(("answer", "data", "model", "checks"), ())
+    )
+    return report
+
+
+@pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
+@pytest.mark.parametrize("name", zoo.MODELS)
+def test_every_model_has_an_answer_within_its_interval(words, name):
+    page = words(fit_of(name))
+    for row in page.rows[1:4]:
+        estimate, lower, upper, predictive = page.numbers(row[0])
+        assert lower < estimate < upper and np.isfinite(predictive)
+    assert "nan" not in page.text.lower().split()
+
+
+@pytest.mark.parametrize("name", ["topk_trend", "two_values", "peaks_timeless"])
+def test_whole_pages(report, name):
+    page = report(fit_of(name))
+    assert len(page.images) == {"topk_trend": 7, "two_values": 5}.get(name, 6)
+    assert f"Figure {len(page.images)}." in page.text
+
+
+def test_the_numbers_are_the_fits_own(words):
+    fit = fit_of("maxima")
+    page, expected = words(fit, periods=[200, 20], prob=0.9), fit.compare_mle([20, 200], 0.9)
+    for label, name in {"xi": "xi", "mu (m)": "mu", "200-year level (m)": "level_200"}.items():
+        assert page.numbers(label) == pytest.approx(expected.loc[name].drop("predictive").tolist(), rel=6e-4)
+    assert page.numbers("20-year")[3] == pytest.approx(expected.loc["level_20", "predictive"], abs=6e-4)
+    estimate, lower, upper = expected.loc["level_200"].iloc[:3]
+    sentence = (
+        f"Sea level: the 200-year level is estimated at {estimate:.3f} m, "
+        f"with a 90% credible interval of {lower:.3f} to {upper:.3f} m."
+    )
+    assert page.text.index(sentence) < page.text.index("Return period")
+    assert page.cells("Random seed") == ["1"] and f"evtbayes {eb.__version__}" in page.cells("Fitted with")[0]
+    assert 'role="alert"' not in page.html
+
+
+@pytest.mark.parametrize(
+    ("name", "scale", "shift"), [("tiny", 1e-6, 0), ("huge", 1e9, 0), ("shifted", 1, 1e6)]
+)
+def test_enough_digits_in_any_units(words, name, scale, shift):
+    page = words(fit_of(name))
+    expected = (fit_of(name).return_level(100)["estimate"].item() - shift) / scale
+    assert (page.numbers("100-year")[0] - shift) / scale == pytest.approx(expected, abs=0.006)
+    low, high = (
+        float(end.replace(",", "")) for end in page.cells("Range")[0].removesuffix(" m").split(" to ")
+    )
+    assert (np.array([low, high]) - shift) / scale == pytest.approx([3.57, 4.69])
+
+
+def test_warnings_come_before_the_table_and_the_data_are_accounted_for(words):
+    page = words(fit_of("flat"))
+    assert (
+        page.html.index('role="alert"')
+        < page.html.index("Left out 1 missing value")
+        < page.html.index("<table")
+    )
+    assert page.cells("Left out") == ["Left out 1 missing value."]
+    fit = quiet_fit(lambda: eb.Peaks(zoo.rain(), 30, per_year=365, run=3))
+    left_out = words(fit).cells("Left out")[0]
+    assert (
+        "17,379 values not above" in left_out and f"{152 - fit.model.values.size} exceedances in" in left_out
+    )
+
+
+def test_a_warning_of_the_mle_reaches_the_page_whatever_the_filters(words):
+    fit = quiet_fit(lambda: eb.BlockMaxima(zoo.gev(200, -0.7)))
+    with warnings.catch_warnings(action="ignore"):
+        assert "do not hold; use the Bayesian intervals" in words(fit).text
+
+
+def test_a_misfit_is_a_warning_and_a_true_model_is_not(words):
+    assert "depart from the fitted law" in words(fit_of("topk")).text
+    assert misfit(quiet_fit(lambda: eb.Peaks(zoo.gpd(200, 0.7), 0, family="exponential")))
+    for seed in range(10):
+        assert not misfit(quiet_fit(lambda seed=seed: eb.BlockMaxima(zoo.gev(150, seed=seed).round())))
+
+
+def test_the_page_says_what_it_chose_or_lacks(words):
+    assert "does not exist: the likelihood keeps rising" in words(fit_of("no_mle")).text
+    assert "last row of the data: year = 1981" in words(fit_of("topk_trend")).text
+    assert "where no value could be recorded" in words(fit_of("window")).text
+    assert "A year's minimum falls below" in words(fit_of("minima")).text
+    assert "1,000-year level is estimated" in words(fit_of("peaks_rare")).text
+    page, fit = words(fit_of("peaks_timeless")), fit_of("peaks_timeless")
+    assert "no time scale" in page.text and "-year" not in page.text
+    assert page.numbers("1-in-1,000")[0] == pytest.approx(fit.quantile(0.999)["estimate"].item(), rel=6e-4)
+    with pytest.warns(eb.EVTWarning, match="need a time scale"):
+        words(fit, periods=200)
+    expected = fit_of("one_sample").quantile(1 - 1e-5)["estimate"].item()
+    assert words(fit_of("one_sample")).numbers("1-in-100,000")[0] == pytest.approx(expected, rel=6e-4)
+
+
+def test_several_rows_of_covariates(words):
+    fit = fit_of("topk_trend")
+    page = words(fit, periods=[10, 100], at={"year": [1950, 2050]})
+    for which, year in enumerate((1950, 2050)):
+        place, estimate = page.cells("100-year", which)[:2]
+        assert place == f"year = {year}"
+        assert float(estimate) == pytest.approx(
+            fit.return_level(100, at={"year": year})["estimate"].item(), abs=0.06
+        )
+    assert "The data cover year from 1931 to 1981" in page.text and "last row" not in page.text
+
+
+@pytest.mark.parametrize("options", [{"periods": [2]}, {"periods": []}, {"prob": 95}])
+def test_a_failure_leaves_the_old_file(tmp_path, options):
+    (path := tmp_path / "report.html").write_text("old")
+    with pytest.raises(eb.DataError):
+        fit_of("peaks_rare").report(path, **options)
+    assert path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
+def test_a_loaded_fit_gives_the_same_page_under_any_style(report, tmp_path):
+    fit = fit_of("censored_minima_trend")
+    fit.save(tmp_path / "fit.nc")
+    first = report(fit)
+    with matplotlib.rc_context({"text.color": "white", "text.usetex": True, "font.size": 30}):
+        second = report(eb.load(tmp_path / "fit.nc"))
+        assert matplotlib.rcParams["font.size"] == 30
+    assert [t for t in first.tags if t[0] == "img"] == [t for t in second.tags if t[0] == "img"]
+    assert first.rows == second.rows
+
+
+def test_100_000_exceedances_make_a_small_page_without_pyplot(tmp_path):
+    script = """
+import sys, matplotlib, numpy, evtbayes as eb
+x = numpy.random.default_rng(0).exponential(size=100_000)
+eb.Peaks(x, 0, years=100, family="exponential").fit(draws=200, random_seed=1).report(sys.argv[1])
+assert "matplotlib.pyplot" not in sys.modules and "pymc" not in sys.modules
+assert matplotlib.get_backend() == "pdf"
+"""
+    path = tmp_path / "report.html"
+    subprocess.run([sys.executable, "-c", script, path], check=True, env=os.environ | {"MPLBACKEND": "pdf"})
+    assert path.stat().st_size < 1_000_000
+    assert "the delta method" in path.read_text(encoding="utf-8")
+
+
+@cache
+def hostile_page(folder):
+    fit_of("hostile").report(
+        folder / "hostile.html", title="</title>" + zoo.HOSTILE, at={"site": [zoo.HOSTILE]}
+    )
+    return Page((folder / "hostile.html").read_text(encoding="utf-8"))
+
+
+def test_users_text_stays_text_and_nothing_is_fetched(tmp_path_factory):
+    page = hostile_page(tmp_path_factory.getbasetemp())
+    assert not {tag for tag, _ in page.tags} & {"script", "link", "a", "iframe"}
+    assert all(attrs["src"].startswith("data:") for _, attrs in page.tags if "src" in attrs)
+    assert "url(" not in page.html and "\x00" not in page.html and "<b>or" not in page.html
+    assert page.cells("Quantity") == [zoo.HOSTILE]
+    assert not [node for image in page.images for node in image.iter() if node.tag.endswith("script")]
+    assert "_b $x$" in "".join(page.images[1].itertext())
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
+def test_in_chromium(tmp_path, tmp_path_factory):
+    page = hostile_page(tmp_path_factory.getbasetemp())
+    # The page runs no script, so a frame around it takes the measurements, at the width of a phone.
+    frame = tmp_path / "frame.html"
+    frame.write_text(
+        """<iframe width="400" src="report.html" onload="const page = this.contentDocument;
+        const drawn = [...page.images].filter(image => image.naturalWidth > 0).length;
+        document.body.textContent = [page.title, drawn, page.documentElement.scrollWidth <= 400].join('|')"></iframe>"""
+    )
+    (tmp_path / "report.html").write_text(page.html, encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --allow-file-access-from-files"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+
+    def chromium(*arguments):
+        command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", *arguments]
+        return subprocess.run(command, check=True, capture_output=True, text=True, timeout=120).stdout
+
+    assert Page(chromium("--dump-dom", frame.as_uri())).text.strip() == f"</title>{zoo.HOSTILE}|6|true"
+    chromium(f"--print-to-pdf={tmp_path / 'report.pdf'}", (tmp_path / "report.html").as_uri())
+    assert 3 <= (tmp_path / "report.pdf").read_bytes().count(b"/Type /Page\n") <= 6
