@@ -235,7 +235,8 @@ def test_in_chromium(tmp_path, tmp_path_factory):
     frame.write_text(
         """<iframe width="400" src="report.html" onload="const page = this.contentDocument;
         const drawn = [...page.images].filter(image => image.naturalWidth > 0).length;
-        document.body.textContent = [page.title, drawn, page.documentElement.scrollWidth <= 400].join('|')"></iframe>"""
+        const fits = page.documentElement.scrollWidth <= 400;
+        document.body.textContent = [page.title, drawn, fits].join('|')"></iframe>"""
     )
     (tmp_path / "report.html").write_text(page.html, encoding="utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
