@@ -8,20 +8,22 @@ type Array = Any  # a float, a NumPy array or a PyTensor variable
 
 # Below this the closed forms' gradients in xi cancel to noise, and five terms of a series are exact.
 _SERIES_BELOW = 1e-3
+_TINY = 1.234e-100  # lost in rounding when added to any xi that matters
 _LOG_HALF = float(np.log(0.5))
 
 
 def _off_zero(xi: Array) -> Array:
     # NumPy needs values only, and those lose nothing at any xi but 0 itself.
-    return np.where(np.abs(xi) < 1e-100, 1e-100, xi)
+    return np.add(xi, _TINY)
 
 
 def reduce(z: Array, xi: Array, xp: Any = np) -> Array:
     """t = log1p(xi z) / xi: -inf from a lower end point down, and inf from an upper one up."""
     if xp is np:
         xi = _off_zero(xi)
-        with np.errstate(divide="ignore"):
-            return np.log1p(np.maximum(xi * z, -1.0)) / xi
+        t = np.asarray(xi * z)
+        with np.errstate(divide="ignore"):  # in place, since this is the samplers' innermost loop
+            return np.divide(np.log1p(np.maximum(t, -1.0, out=t), out=t), xi, out=t)[()]
     infinite = xp.isinf(z)
     t, outside = _reduce_inside(xp.where(infinite, 0.0, z), xi, xp)
     return xp.where(infinite | outside, xp.where(z > 0, np.inf, -np.inf), t)
@@ -71,7 +73,7 @@ def expand(t: Array, xi: Array, xp: Any = np) -> Array:
         safe = _off_zero(xi)
         with np.errstate(over="ignore"):
             z = np.expm1(safe * t) / safe
-        return z if np.all(safe == xi) else np.where((safe != xi) & np.isinf(t), t, z)
+        return np.where((safe == _TINY) & np.isinf(t), t, z) if (safe == _TINY).any() else z
     infinite = xp.isinf(t)
     finite_t = xp.where(infinite, 0.0, t)
     w = xi * finite_t

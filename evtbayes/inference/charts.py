@@ -7,7 +7,7 @@ import numpy as np
 
 from evtbayes.formulas.variate import Array, reduce
 from evtbayes.inference.coordinates import from_interval, from_reach, from_span, shape_limits, to_interval
-from evtbayes.inference.likelihood import Likelihood
+from evtbayes.inference.likelihood import FIXED, Likelihood
 
 
 class Wall(NamedTuple):
@@ -53,7 +53,7 @@ class EndsChart:
         self._shape_range = shape_range
 
     def decode(self, u: Sequence[Array], xp: Any = np) -> tuple[list[Array], Array]:
-        xi, stretch = to_interval(u[-1], *self._shape_range, xp) if self._has_xi else (0.0, 0.0)
+        xi, stretch = to_interval(u[-1], *self._shape_range, xp) if self._has_xi else (FIXED, 0.0)
         if self._has_mu:
             *theta, log_jacobian = from_span(u[0], u[1], xi, self._smallest, self._largest, xp)
         else:
@@ -126,6 +126,10 @@ class ShapeLastChart:
 def choose_chart(
     likelihood: Likelihood, shape_range: tuple[float, float] = (-1.0, np.inf), walls: Sequence[Wall] = ()
 ) -> Chart:
-    if likelihood.predictors.stationary and not walls:
+    # Squeezing xi between a prior's limits would bend the narrow ridge that it forms with the largest
+    # value's variate. But xi can come last only if the limits allow 0, where every sigma is possible.
+    low, high = shape_range
+    squeezed = (low > -1 or high < np.inf) and low <= 0 <= high
+    if likelihood.predictors.stationary and not walls and not squeezed:
         return EndsChart(likelihood, shape_range)
     return ShapeLastChart(likelihood, shape_range, walls)

@@ -80,7 +80,7 @@ def sample(
         run = _metropolis(target, proposal, cloud, draws, chains, rng)
         if not run.fault and run.diagnostics["ess_tail"] > draws * chains / 4:
             return run
-    for components in (4, 8):
+    for components in (4, 8) if ridged else (2, 4, 8):
         mixture, cloud = _adapt_mixture(target, proposal, components, rng)
         run = _metropolis(target, mixture, cloud, draws, chains, rng)
         if not run.fault:
@@ -92,7 +92,7 @@ def _adapt_mixture(
     target: Target, proposal: Proposal, components: int, rng: np.random.Generator
 ) -> tuple[Proposal, _Cloud]:
     count = 250 * components * proposal.roots.shape[1]
-    for step in range(components + 3):
+    for step in range(components + 2):
         cloud = _Cloud.of(target, proposal.with_scouts(), rng, count)
         weights = cloud.weights(count / 20)
         if step == 1:

@@ -10,8 +10,10 @@ import numpy as np
 from evtbayes.formulas.variate import Array, log_intensity, reduce
 from evtbayes.formulas.window import gev_log_window, gpd_log_window
 
-# Numbers in one block of work: small enough to stay in the processor's cache.
-_TILE = 24_000
+# Numbers in one block of work. Beyond 128 KiB, each temporary array costs fresh pages from the system.
+_TILE = 16_000
+# A parameter fixed at 0. PyTensor refuses the bools that comparing a Python float gives.
+FIXED = np.float64(0)
 
 _KINDS: dict[str, Callable[..., Array]] = {
     # A GPD excess, or a point of the process that is not the lowest of its block.
@@ -86,7 +88,9 @@ class Predictors:
         result = []
         for basis, block in zip(self.bases, self.blocks, strict=True):
             own = theta[block]
-            result.append(xp.dot(basis[row], xp.stack(own)) if len(own) > 1 else own[0] if len(own) else 0.0)
+            result.append(
+                xp.dot(basis[row], xp.stack(own)) if len(own) > 1 else own[0] if len(own) else FIXED
+            )
         return result
 
 
@@ -97,35 +101,53 @@ class Likelihood:
         self.predictors = predictors
         self.terms = [group for group in terms if group.row.size]
         if predictors.stationary:
-            self._merged = [group.merged(np.zeros_like(group.row)) for group in self.terms]
+            self.first_alike = np.zeros(len(predictors.bases[1]), dtype=int)
         else:
             _, first, same = np.unique(np.hstack(predictors.bases), True, True, axis=0)
-            self._merged = [group.merged(first[same[group.row]]) for group in self.terms]
+            self.first_alike = first[same]  # for each row, the first with the same covariates
+        self._merged = [group.merged(self.first_alike[group.row]) for group in self.terms]
 
     def __call__(self, theta: Sequence[np.ndarray]) -> np.ndarray:
         total = np.zeros(len(theta[0]))
         for group in self._merged:
-            for part, tile in self._tiles(group, theta):
-                total += group.weight[part] @ tile
+            if group.is_density and self.predictors.stationary:
+                total += self._summed_densities(group, theta)
+                continue
+            for part, log_sigma, xi, t in self._tiles(group, theta):
+                total += group.weight[part] @ _KINDS[group.kind](log_sigma, xi, *t)
         return total
+
+    def _summed_densities(self, group: Terms, theta: Sequence[np.ndarray]) -> np.ndarray:
+        """The hot loop. The log-intensity is linear in t, so it is needed only at the mean of t."""
+        sum_t, expected = np.zeros((2, len(theta[0])))
+        for part, _, _, (t,) in self._tiles(group, theta):
+            sum_t += group.weight[part] @ t
+            if group.kind == "last_point":
+                expected += group.weight[part] @ np.exp(np.negative(t, out=t), out=t)
+        _, log_sigma, xi = self.predictors(theta, group.row)
+        count = group.weight.sum()
+        return count * log_intensity(sum_t / count, log_sigma, xi) - expected
 
     def pointwise(self, theta: Sequence[np.ndarray]) -> np.ndarray:
         """The share of each independent observation, as (observations, points)."""
         total = np.zeros((max(group.unit.max() for group in self.terms) + 1, len(theta[0])))
         for group in self.terms:
-            for part, tile in self._tiles(group, theta):
-                np.add.at(total, group.unit[part], group.weight[part, None] * tile)
+            for part, log_sigma, xi, t in self._tiles(group, theta):
+                terms = group.weight[part, None] * _KINDS[group.kind](log_sigma, xi, *t)
+                np.add.at(total, group.unit[part], terms)
         return total
 
-    def _tiles(self, group: Terms, theta: Sequence[np.ndarray]) -> Iterator[tuple[slice, np.ndarray]]:
+    def _tiles(
+        self, group: Terms, theta: Sequence[np.ndarray]
+    ) -> Iterator[tuple[slice, Array, Array, list[np.ndarray]]]:
+        """Runs of terms, with their log sigma, xi and reduced variates, each as (terms, points)."""
         step = max(1, _TILE // len(theta[0]))
         for start in range(0, group.row.size, step):
             part = slice(start, start + step)
             if start == 0 or not self.predictors.stationary:
                 mu, log_sigma, xi = self.predictors(theta, group.row[part])
                 precision = np.exp(-log_sigma)
-            t = [reduce((values[part, None] - mu) * precision, xi) for values in group.values]
-            yield part, _KINDS[group.kind](log_sigma, xi, *t)
+            yield part, log_sigma, xi, [reduce((y[part, None] - mu) * precision, xi) for y in group.values]
 
     def binding_values(self, side: int) -> tuple[np.ndarray, np.ndarray]:
         """Values, and their rows, that must lie inside the lower (side -1) or upper (1) end point."""

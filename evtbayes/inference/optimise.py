@@ -77,10 +77,12 @@ def maximise(function: Batched, start: np.ndarray, tolerance: float = 1e-5) -> P
 def settle(function: Batched, peak: Peak) -> Peak:
     """The peak with its spread measured a whole deviation away, where a kink at the top cannot distort it."""
     root = peak.root
+
+    def whitened(v: np.ndarray) -> np.ndarray:
+        return function(peak.point[:, None] + root @ v)
+
     for _ in range(6):
-        value, _, hessian = _derivatives(
-            lambda v, r=root: function(peak.point[:, None] + r @ v), 0 * peak.point, 1.0
-        )
+        value, _, hessian = _derivatives(whitened, np.zeros_like(peak.point), 1.0)
         curvature, axes = np.linalg.eigh(-hessian)
         curvature = np.clip(np.abs(curvature), 0.04, 25) if np.isfinite(value) else np.full_like(curvature, 9)
         # The symmetric root turns the axes as little as possible.

@@ -12,7 +12,9 @@ import scipy
 from evtbayes.inference.optimise import Batched, Peak
 
 # Coordinates are whitened and scaled so that a quadratic log-likelihood has the unit ball as its region.
-_NEAR, _FAR = 6.0, 12.0
+_STRIDE, _STAGES = 1.0, 25
+# The most that one unit may be in the chart, however flat the peak.
+_LONGEST_AXIS = 0.7
 _STEP = 1e-5
 _SLACK = 1e-4
 
@@ -21,7 +23,8 @@ class Region:
     def __init__(self, loglik: Batched, peak: Peak, prob: float) -> None:
         radius = scipy.special.ndtri((1 + prob) / 2)
         self._loglik, self._peak = loglik, peak
-        self._root, self._drop = peak.root * radius, radius**2 / 2
+        axes, lengths, _ = np.linalg.svd(peak.root * radius)
+        self._root, self._drop = axes * np.minimum(lengths, _LONGEST_AXIS), radius**2 / 2
         size = peak.point.size
         self._offsets = _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
         self._rim = self._find_rim(size)
@@ -38,7 +41,7 @@ class Region:
         """Points just inside the region, all around it, to start the searches from."""
         rays = np.random.default_rng(0).normal(size=(size, 24 * size))
         rays = np.hstack([rays, -rays]) / np.tile(np.linalg.norm(rays, axis=0), 2)
-        inside, outside = np.zeros(rays.shape[1]), np.full(rays.shape[1], 4.0)
+        inside, outside = np.zeros(rays.shape[1]), np.full(rays.shape[1], 3.0)
         for _ in range(8):
             middle = (inside + outside) / 2
             fits = self._room(rays * middle) > 0
@@ -67,18 +70,29 @@ class Region:
         centre = known[0] if np.isfinite(known[0]) else finite.min()
         width = best - centre or best - finite.min()
         for start in np.argsort(-known[1:])[:4]:
-            value, v = self._climb(function, centre, width, self._rim[:, start], _NEAR)
-            if np.isfinite(value) and np.abs(v).max() > 0.99 * _NEAR:
-                near = value
-                value, v = self._climb(function, centre, width, v, _FAR)
-                if np.abs(v).max() > 0.99 * _FAR and value - near > 0.01 * (near - centre):
-                    return np.inf  # the region is open in this direction
+            value = self._follow(function, centre, width, self._rim[:, start])
             if value >= best - 1e-3 * width:
                 return max(value, best)
         return np.nan
 
+    def _follow(self, function: Batched, centre: float, width: float, v: np.ndarray) -> float:
+        """Climb in short stages, so as not to leap to the spike that a GEV likelihood has at huge xi."""
+        reached = [centre]
+        for _ in range(_STAGES):
+            value, moved_to = self._climb(function, centre, width, v)
+            arrived = np.abs(moved_to - v).max() < 0.99 * _STRIDE
+            if not np.isfinite(value) or arrived or value - reached[-1] < 1e-5 * width:
+                return value
+            if value - centre > 1e12 * width:
+                return np.inf
+            reached.append(value)
+            v = moved_to
+        # The region runs off to infinity, and the function with it unless its gains die away.
+        before, last = np.diff(reached)[-2:]
+        return np.inf if last > 0.9 * before else np.nan if last > 1e-3 * width else value
+
     def _climb(
-        self, function: Batched, centre: float, width: float, start: np.ndarray, box: float
+        self, function: Batched, centre: float, width: float, start: np.ndarray
     ) -> tuple[float, np.ndarray]:
         unbounded = False
 
@@ -99,7 +113,7 @@ class Region:
             start,
             jac=lambda v: local(v.tobytes())[1][0].copy(),
             method="SLSQP",
-            bounds=[(-box, box)] * start.size,
+            bounds=scipy.optimize.Bounds(start - _STRIDE, start + _STRIDE),
             constraints={
                 "type": "ineq",
                 "fun": lambda v: local(v.tobytes())[0][1],

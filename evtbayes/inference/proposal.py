@@ -20,7 +20,8 @@ class Proposal:
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
         standard = rng.standard_normal((self.roots.shape[1], count))
-        standard *= np.sqrt(_DEGREES / rng.chisquare(_DEGREES, count))
+        # Half a chi-squared variate is a sum of exponentials, which is quicker to draw from uniforms.
+        standard *= np.sqrt(-_DEGREES / 2 / np.log((1 - rng.random((_DEGREES // 2, count))).prod(axis=0)))
         if self.shares.size == 1:
             return self.centres[0] + self.roots[0] @ standard
         chosen = rng.choice(self.shares.size, count, p=self.shares)

@@ -28,7 +28,7 @@ class Target:
     def _split(self, u: np.ndarray) -> list[np.ndarray]:
         # With covariates a chart holds a number for every row and point.
         predictors = self.likelihood.predictors
-        step = 4096 if predictors.stationary else max(8, 2**17 // len(predictors.bases[1]))
+        step = 2048 if predictors.stationary else max(8, 2**17 // len(predictors.bases[1]))
         return [u[:, start : start + step] for start in range(0, u.shape[1], step)]
 
     def _log_density(self, u: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What the five models share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Self
@@ -27,6 +27,9 @@ from evtbayes.results.summaries import summarise
 
 if TYPE_CHECKING:
     import pymc as pm
+
+# Symbolic mu, sigma and xi on the inner scale, at given rows of the covariates.
+type ParametersAt = Callable[[np.ndarray], dict[str, Any]]
 
 
 class Model(Displayed, ABC):
@@ -87,8 +90,8 @@ class Model(Displayed, ABC):
         """How chances are read off the law: per "year", per "value", or as a yearly "count"."""
 
     @abstractmethod
-    def _observe(self, mu: Any, sigma: Any, xi: Any) -> None:
-        """Add the observed variables to the PyMC model in context. The arguments are on the inner scale."""
+    def _observe(self, parameters_at: ParametersAt) -> None:
+        """Add the observed variables to the PyMC model in context."""
 
     @abstractmethod
     def _simulate(self, law: Law, rng: np.random.Generator, count: int) -> np.ndarray:

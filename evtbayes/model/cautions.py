@@ -29,7 +29,8 @@ def of_sampling(found: Mapping[str, float], total: int) -> list[str]:
         )
     if not (ess := min(found["ess_bulk"], found["ess_tail"])) >= 400:
         messages.append(
-            f"The effective sample size (ESS) is only {ess:.0f}; intervals need at least 400. Take more draws."
+            f"The effective sample size (ESS) is only {ess:.0f}; intervals need at least 400. "
+            "Take more draws."
         )
     if found.get("pareto_k", 0) >= 0.7:
         messages.append(
@@ -53,7 +54,10 @@ def of_prior(model: "Model") -> list[str]:
     with np.errstate(all="ignore"):
         loss = (model._likelihood(list(own)) - model._likelihood(list(chosen)))[0]
         excluded = not np.isfinite(prior.logp(list(own))).all()
-    if loss < _CONFLICT + len(own) / 2:
+        # Data that are far enough from a prior can hold the fit deep in its tail, at no loss of their own.
+        usual = prior.logp(list(prior.draw(np.random.default_rng(0), 1000)))
+        surprise = np.nanmin(usual) - np.min(prior.logp(list(chosen)))
+    if loss < _CONFLICT + len(own) / 2 and surprise < 2:
         return []
     wanted = ", ".join(f"{name} = {value[0]:.4g}" for name, value in model._parameters.named(own).items())
     if excluded and loss > _IMPOSSIBLE:
@@ -112,7 +116,7 @@ def _shape_from_data(model: "Model", index: int) -> tuple[float, float]:
 def check_proper(model: "Model") -> None:
     """A truncated likelihood levels off, so a flat prior is usable only if it does so far below its peak."""
     try:
-        bounded = np.isfinite(model._quiet_mle()._linear_ranges(1 - 1e-6)).all()
+        bounded = bool(np.isfinite(model._quiet_mle()._linear_ranges(1 - 1e-6)).all())
     except FitError:
         bounded = False
     if not bounded:
@@ -127,7 +131,7 @@ def why_no_maximum(model: "Model", theta: np.ndarray) -> str:
     rows = np.arange(len(frame.predictors.bases[1]))
     _, log_sigma, xi = frame.predictors(list(theta), rows)
     if np.min(xi) < -0.98:
-        cause = "does not exist: the likelihood keeps rising as xi falls to -1, with the end point on the last value"
+        cause = "does not exist: the likelihood keeps rising as xi falls to its limit of -1"
     elif np.max(xi) > 3 or (np.min(log_sigma) < -12 and not model._ridged):
         cause = (
             "does not exist: the likelihood is unbounded, with a spike on a few tied or nearly tied values"

@@ -23,7 +23,7 @@ def as_table(data: Any, name: str) -> pd.DataFrame:
     index = table.index
     extra = {level: index.get_level_values(level) for level in index.names if isinstance(level, str)}
     if isinstance(index, pd.DatetimeIndex):
-        extra["year"] = index.year + (index.dayofyear - 1) / (365 + index.is_leap_year)
+        extra["year"] = index.year + (index.day_of_year - 1) / (365 + index.is_leap_year)
     return table.assign(**{label: column for label, column in extra.items() if label not in table})
 
 
@@ -33,7 +33,8 @@ def select(table: pd.DataFrame, names: list[str], where: str) -> pd.DataFrame:
     for name in names:
         if (found := list(table.columns).count(name)) != 1:
             raise DataError(
-                f"The formulas use {name!r}, but {where} has {'several such columns' if found else 'no such column'}"
+                f"The formulas use {name!r}, but {where} has "
+                f"{'several such columns' if found else 'no such column'}"
                 f" (it has: {', '.join(map(str, table.columns)) or 'none'})."
             )
         column = table[name]
@@ -71,12 +72,12 @@ def read_covariates(x: Any, data: Any, size: int, keep: np.ndarray, **formulas: 
     names = sorted(set().union(*map(formula_guard.columns_used, given.values())))
     covariates = select(table.iloc[keep], names, "data")
     for name in names:
-        if covariates[name].dtype.kind != "f" and table[name].dtype != "category":
-            if pd.to_numeric(covariates[name], errors="coerce").notna().mean() > 0.5:
-                raise DataError(
-                    f"The covariate {name!r} holds numbers as text. Convert it with pd.to_numeric, "
-                    "or with .astype('category') if it is a factor."
-                )
+        is_text = covariates[name].dtype.kind != "f" and table[name].dtype != "category"
+        if is_text and pd.to_numeric(covariates[name], errors="coerce").notna().mean() > 0.5:
+            raise DataError(
+                f"The covariate {name!r} holds numbers as text. Convert it with pd.to_numeric, "
+                "or with .astype('category') if it is a factor."
+            )
     return {"formulas": given, "covariates": covariates}
 
 
@@ -93,7 +94,7 @@ class Design:
         # Checked again here, since this is where a stored formula would run.
         select(covariates, sorted(formula_guard.columns_used(formula)), "data")
         self._formula = formula
-        self._spec = formulaic.ModelSpec.from_spec(formula, na_action="raise")
+        self._spec = formulaic.ModelSpec.from_spec(formula, na_action="ignore")
         frame = self._evaluate(covariates)
         self._spec = frame.model_spec
         self.names = ["intercept" if c == "Intercept" else c.replace("/", " over ") for c in frame.columns]
@@ -132,7 +133,8 @@ class Design:
             q, singular, axes = np.linalg.svd(self.matrix / lengths, full_matrices=False)
         if not columns or not lengths.all() or rows < columns or singular[-1] < 1e-11:
             raise DataError(
-                f"The terms of {self._formula!r} ({', '.join(self.names) or 'none'}) cannot be told apart: one is "
+                f"The terms of {self._formula!r} ({', '.join(self.names) or 'none'}) cannot be told apart: "
+                "one is "
                 "constant, or a combination of others. Drop one (with cr or cc splines, start with '0 +')."
             )
         constant = q.sum(axis=0) / np.sqrt(rows)

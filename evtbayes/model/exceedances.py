@@ -11,7 +11,7 @@ from evtbayes.checks import as_number, one_of, plural, tail_sign
 from evtbayes.errors import DataError, FitError
 from evtbayes.model.sample import as_censored, labels_of, present_values
 from evtbayes.records.runs import cluster_peaks
-from evtbayes.records.timeline import observed_years, tidy_order, timed
+from evtbayes.records.timeline import CONFLICT_ADVICE, observed_years, tidy_order, timed
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ def find_exceedances(
     labels, cautions = labels_of(x), list(missing)
     series = timed(x)
     order, notes = (np.arange(values.size), []) if series is None else tidy_order(series)
-    cautions += [note for note in notes if note.startswith(("Left out", "Kept"))]
+    cautions += [note for note in notes if note.endswith(CONFLICT_ADVICE)]
     notes = [note for note in notes if note not in cautions]
     times = None if series is None else pd.DatetimeIndex(series.index[order])
     inner, present = sign * values[order], present[order]
@@ -46,17 +46,14 @@ def find_exceedances(
             sign * inner if times is None else pd.Series(sign * inner, times), tail=tail, run=run
         )
         threshold = chosen.threshold
-        cautions.append(
-            f"The threshold {threshold:g} was chosen from the data ({chosen.method}). "
-            "The intervals do not include the uncertainty of that choice."
-        )
+        cautions.append(f"The threshold is {threshold:z.10g}. {chosen.method}")
     threshold = as_number(threshold, "threshold")
     beyond = np.flatnonzero(inner > sign * threshold)
     if not beyond.size:
         side = "above" if sign > 0 else "below"
         raise DataError(
-            f"The threshold {threshold:g} is at or {side} every value (the most extreme is "
-            f"{sign * np.nanmax(inner):g}); choose one that some dozens of values pass."
+            f"The threshold {threshold:z.10g} is at or {side} every value (the most extreme is "
+            f"{sign * np.nanmax(inner):z.10g}); choose one that some dozens of values pass."
         )
     if mask is not None:
         _check_censoring(values[mask], threshold, sign)
@@ -105,8 +102,8 @@ def _check_censoring(limits: np.ndarray, threshold: float, sign: int) -> None:
         )
     if count := int((limits <= threshold).sum()):
         raise DataError(
-            f"Found {plural(count, 'censored value')} at or below the threshold, which may or may not exceed it. "
-            "Lower the threshold, or use TruncatedSample."
+            f"Found {plural(count, 'censored value')} at or below the threshold, "
+            "which may or may not exceed it. Lower the threshold, or use TruncatedSample."
         )
 
 

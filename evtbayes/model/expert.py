@@ -23,12 +23,12 @@ class ExpertPrior:
             )
         if len(belief.periods) != len(parameters):
             raise DataError(
-                f"This model has {len(parameters)} parameters ({', '.join(parameters)}), so a prior on return "
-                f"levels needs as many periods, not {len(belief.periods)}."
+                f"This model has {len(parameters)} parameters ({', '.join(parameters)}), "
+                f"so a prior on return levels needs as many periods, not {len(belief.periods)}."
             )
         self._belief, self._parameters = belief, parameters
         self._has_mu, _, self._has_xi = parameters.family.free
-        self._t = lens.typical_variate(lens.chances_of(np.array(belief.periods))).tolist()
+        self._t = list(lens.typical_variate(lens.chances_of(np.array(belief.periods))))
 
     def _gaps(self, xi: Array, xp: Any) -> list[Array]:
         """Distances between successive levels in units of sigma; a GPD's start from its threshold."""

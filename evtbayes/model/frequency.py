@@ -43,16 +43,19 @@ class Count:
             pm.Binomial(f"{name}_count", self.trials, unscaled, observed=self.events)
         return unscaled
 
-    def near_peak(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The parameter and its log-likelihood ratio, `u` standard errors from the peak in log or logit."""
+    @property
+    def deviation(self) -> float:
+        """The standard error of the log mean, or of the logit. A share of 1 has none, and gets a dummy."""
+        misses = 1.0 if self.trials is None else 1 - self.events / self.trials
+        return float(1 / np.sqrt(self.events * (misses or 1)))
+
+    def near_peak(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parameter and its log-likelihood ratio, `step` from the peak in that log or logit."""
         if self.trials is None:
-            step = u / np.sqrt(self.events)
             return self.estimate * np.exp(step), self.events * (step - np.expm1(step))
-        share = self.events / self.trials
-        if share == 1:
-            return np.full_like(u, self.estimate), -(u**2) / 2
-        step = u / np.sqrt(self.events * (1 - share))
-        log_total = np.log1p(share * np.expm1(step))
+        if self.events == self.trials:
+            return np.full_like(step, self.estimate), -self.events * step**2 / 2
+        log_total = np.log1p(self.events / self.trials * np.expm1(step))
         return self.estimate * np.exp(step - log_total), self.events * step - self.trials * log_total
 
 

@@ -23,8 +23,12 @@ def build(model: "Model") -> pm.Model:
         pm.Potential("prior", pt.as_tensor(model._prior.logp(theta, pt) + log_jacobian))
         for name, parameter in frame.items():
             pm.Deterministic(name, parameter(theta, pt))
-        mu, log_sigma, xi = frame.predictors(theta, np.arange(len(frame.predictors.bases[1])), pt)
-        model._observe(frame.centre + frame.scale * mu, frame.scale * pt.exp(log_sigma), xi)
+
+        def parameters_at(rows: np.ndarray) -> dict[str, Any]:
+            mu, log_sigma, xi = frame.predictors(theta, rows, pt)
+            return {"mu": frame.centre + frame.scale * mu, "sigma": frame.scale * pt.exp(log_sigma), "xi": xi}
+
+        model._observe(parameters_at)
         unscaled = {}
         for name, count in model._counts.items():
             if count.tally not in unscaled:

@@ -142,9 +142,12 @@ class JointPrior:
             return f"expert, on the return levels of {', '.join(f'{p:g}' for p in self.choice.periods)} years"
         parts = [f"{name} ~ {marginal!r}" for name, marginal in self.marginals.items()]
         rest = [name for name in self._parameters if name not in self.marginals]
+        width = self._intercept_widths[2]
         if "xi" in rest:
-            rest.remove("xi")
-            parts.append(f"xi ~ Normal(0, {self._intercept_widths[2]:g}), cut at -1")
+            parts.append(f"xi ~ Normal(0, {width:g}), cut at -1")
+        elif any(name.startswith("xi_") for name in rest):
+            parts.append(f"xi ~ Normal(0, {width:g}) at the mean covariates, with moderate slopes")
+        rest = [name for name in rest if not name.startswith("xi")]
         if rest:
             parts.append(f"wide on {', '.join(rest)}")
         return ("default: " if self.is_default else "") + "; ".join(parts)

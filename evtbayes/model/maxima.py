@@ -11,7 +11,7 @@ from evtbayes.checks import as_count, as_floats, as_number, one_of, plural, tail
 from evtbayes.classical.pwm import gev_pwm, gumbel_pwm
 from evtbayes.errors import DataError
 from evtbayes.inference.likelihood import Terms
-from evtbayes.model.base import Model
+from evtbayes.model.base import Model, ParametersAt
 from evtbayes.model.covariates import read_covariates
 from evtbayes.model.sample import Sample, as_censored, labels_of, present_values
 from evtbayes.results.law import Law, Lens
@@ -128,11 +128,11 @@ class BlockMaxima(_Blocks):
             Terms.of("gev_window", *beyond, row=rows[~exact]),
         ]
 
-    def _observe(self, mu: Any, sigma: Any, xi: Any) -> None:
+    def _observe(self, parameters_at: ParametersAt) -> None:
         from evtbayes.distributions import GEV
         from evtbayes.model.graph import observe
 
-        observe(self, GEV, self._parameters.sign * self.values, mu=mu, sigma=sigma, xi=xi)
+        observe(self, GEV, self._parameters.sign * self.values, **parameters_at(self._sample.rows))
 
     def _simulate(self, law: Law, rng: np.random.Generator, count: int) -> np.ndarray:
         return law.value(rng.gumbel(size=(self.values.size, count)))
@@ -204,7 +204,9 @@ class TopK(_Blocks):
             if _LABEL_COLUMN.fullmatch(str(column).strip()):
                 raise DataError(f"The column {column!r} labels the blocks; pass y.set_index({column!r}).")
         if isinstance(y, list | tuple) and y and all(np.ndim(row) == 1 for row in y):
-            y = pd.DataFrame([list(row) for row in y], dtype=object)
+            rows = [as_floats(row) for row in y]
+            width = max(map(len, rows))
+            y = [np.pad(row, (0, width - row.size), constant_values=np.nan) for row in rows]
         values = np.atleast_2d(as_floats(y))
         if values.ndim > 2:
             raise DataError(f"Expected blocks by ranks, or one sample, not shape {values.shape}.")
@@ -239,19 +241,12 @@ class TopK(_Blocks):
         pooled = classical.weissman(standard[~np.isnan(standard)])
         return float(pooled.loc - pooled.scale * np.log(len(standard))), float(pooled.scale), 0.0
 
-    def _observe(self, mu: Any, sigma: Any, xi: Any) -> None:
+    def _observe(self, parameters_at: ParametersAt) -> None:
         from evtbayes.distributions import KLargest
         from evtbayes.model.graph import observe
 
-        observe(
-            self,
-            KLargest,
-            self._parameters.sign * self.values,
-            mu=mu,
-            sigma=sigma,
-            xi=xi,
-            k=self.values.shape[1],
-        )
+        values = self._parameters.sign * self.values
+        observe(self, KLargest, values, k=values.shape[1], **parameters_at(self._sample.rows))
 
     def _simulate(self, law: Law, rng: np.random.Generator, count: int) -> np.ndarray:
         arrivals = rng.standard_exponential((*self.values.shape[::-1], count)).cumsum(axis=0)

@@ -90,7 +90,7 @@ class Parameters(dict[str, Parameter]):
     def _labels(self, name: str) -> list[str]:
         return [f"{'log_sigma' if name == 'sigma' else name}_{term}" for term in self._designs[name].names]
 
-    def standardise(self, x: np.ndarray) -> np.ndarray:
+    def standardise(self, x: Array) -> np.ndarray:
         return (inner_values(x, self.family, self.sign) - self.centre) / self.scale
 
     def named(self, theta: np.ndarray) -> dict[str, np.ndarray]:

@@ -10,7 +10,7 @@ from evtbayes.classical.pwm import gpd_pwm
 from evtbayes.errors import DataError
 from evtbayes.formulas.variate import count_above, expand, reduce
 from evtbayes.inference.likelihood import Terms
-from evtbayes.model.base import Model
+from evtbayes.model.base import Model, ParametersAt
 from evtbayes.model.covariates import read_covariates
 from evtbayes.model.exceedances import find_exceedances
 from evtbayes.model.frequency import Count, counts_of
@@ -56,10 +56,11 @@ class _OverThreshold(Model):
         sample = self._sample
         side = "above" if sample.direction > 0 else "below"
         time = "" if self.years is None else f", in {self.years:.4g} years"
-        return f"{self.values.size:,} peaks {side} {self.threshold:g} out of {sample.observations:,} values{time}"
+        peaks = f"{self.values.size:,} peaks {side} {self.threshold:z.10g}"
+        return f"{peaks} out of {sample.observations:,} values{time}"
 
     def _excess_estimate(self, standard: np.ndarray) -> tuple[float, float]:
-        excesses = standard - self._parameters.standardise(np.float64(self.threshold))
+        excesses = standard - self._parameters.standardise(self.threshold)
         if not self._parameters.family.free[2]:
             return excesses.mean(), 0.0
         found = gpd_pwm(excesses)
@@ -149,11 +150,11 @@ class Peaks(_OverThreshold):
         name, typical = ("zeta", self._counts["zeta"].estimate) if per == "value" else ("rate", self._rate)
         return Lens("count", typical, parameter=name, highest=typical, threshold=self.threshold, floor=0.0)
 
-    def _observe(self, mu: Any, sigma: Any, xi: Any) -> None:
+    def _observe(self, parameters_at: ParametersAt) -> None:
         from evtbayes.distributions import GPD
         from evtbayes.model.graph import observe
 
-        observe(self, GPD, self._parameters.sign * self.values, mu=self._inner_threshold, sigma=sigma, xi=xi)
+        observe(self, GPD, self._parameters.sign * self.values, **parameters_at(self._sample.rows))
 
 
 class PointProcess(_OverThreshold):
@@ -201,6 +202,7 @@ class PointProcess(_OverThreshold):
         stretch = np.unique(
             (elapsed / total * np.clip(round(total), 20, 1000)).astype(int), return_inverse=True
         )[1]
+        rows: dict[str, Any]
         if covariates:
             rows = {"exposure": found.durations, "stretch": stretch, "row": found.peaks}
         else:
@@ -218,7 +220,7 @@ class PointProcess(_OverThreshold):
         sample, frame = self._sample, self._parameters
         assert sample.stretch is not None
         standard, rows, exact = frame.standardise(self.values), sample.rows, sample.exact
-        threshold, every_row = frame.standardise(np.float64(self.threshold)), np.arange(sample.stretch.size)
+        threshold, every_row = frame.standardise(self.threshold), np.arange(sample.stretch.size)
         return [
             Terms.of("point", standard[exact], row=rows[exact], unit=sample.stretch[rows[exact]]),
             Terms.of("some_point", standard[~exact], row=rows[~exact], unit=sample.stretch[rows[~exact]]),
@@ -228,7 +230,7 @@ class PointProcess(_OverThreshold):
     def _closed_form(self, standard: np.ndarray) -> tuple[float, float, float]:
         sigma, xi = self._excess_estimate(standard)
         xi, log_rate = max(xi, -0.6), np.log(self._rate)
-        mu = self._parameters.standardise(np.float64(self.threshold)) + sigma * expand(log_rate, xi)
+        mu = self._parameters.standardise(self.threshold) + sigma * expand(log_rate, xi)
         return float(mu), sigma * np.exp(xi * log_rate), xi
 
     def _lens(self, per: str, block_size: float | None = None) -> Lens:
@@ -238,7 +240,7 @@ class PointProcess(_OverThreshold):
         weight = sample.exceedances / sample.observations / self._rate if per == "value" else 1.0
         return Lens("count", weight, highest=weight * self._rate, threshold=self.threshold)
 
-    def _observe(self, mu: Any, sigma: Any, xi: Any) -> None:
+    def _observe(self, parameters_at: ParametersAt) -> None:
         import pymc as pm
         import pytensor.tensor as pt
 
@@ -247,15 +249,12 @@ class PointProcess(_OverThreshold):
 
         # The process is a Poisson count of exceedances in each row, and a GPD for their sizes.
         sample, threshold = self._sample, self._inner_threshold
-        assert sample.exposure is not None
-        expected = sample.exposure * count_above(reduce((threshold - mu) / sigma, xi, pt), pt)
-        pm.Poisson("count", expected, observed=np.bincount(sample.rows, minlength=sample.exposure.size))
-        mu, sigma, xi = (p[sample.rows] if getattr(p, "ndim", 0) else p for p in (mu, sigma, xi))
-        observe(
-            self,
-            GPD,
-            sample.direction * self.values,
-            mu=threshold,
-            sigma=sigma + xi * (threshold - mu),
-            xi=xi,
+        rows, alike = np.unique(self._likelihood.first_alike, return_inverse=True)
+        mu, sigma, xi = parameters_at(rows).values()
+        expected = np.bincount(alike, sample.exposure) * count_above(
+            reduce((threshold - mu) / sigma, xi, pt), pt
         )
+        pm.Poisson("count", expected, observed=np.bincount(alike[sample.rows], minlength=rows.size))
+        mu, sigma, xi = parameters_at(sample.rows).values()
+        excess_scale = sigma + xi * (threshold - mu)
+        observe(self, GPD, sample.direction * self.values, mu=threshold, sigma=excess_scale, xi=xi)

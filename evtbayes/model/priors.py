@@ -155,7 +155,8 @@ def coles_tawn(
         raise DataError(f"periods must be positive and increasing, not {periods!r}.")
     if pairs.shape != (years.size, 2) or not ((pairs[:, 0] > 0) & (pairs[:, 0] < pairs[:, 1])).all():
         raise DataError(
-            "Give level, and a step for each later period, as (median, 90% quantile) with 0 < median < quantile."
+            "Give level, and a step for each later period, as (median, "
+            "90% quantile) with 0 < median < quantile."
         )
     quantile = scipy.special.gammaincinv
 

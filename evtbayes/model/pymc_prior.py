@@ -18,7 +18,11 @@ from evtbayes.model.priors import Marginal
 _INTERPRETED = "FAST_COMPILE"
 
 # What a saved file may name. Each is rebuilt from numbers alone.
-_REBUILDABLE = ["Beta", "Cauchy", "Exponential", "Gamma", "Gumbel", "HalfCauchy", "HalfNormal", "HalfStudentT", "InverseGamma", "Laplace", "LogNormal", "Logistic", "Normal", "Pareto", "SkewNormal", "StudentT", "Triangular", "TruncatedNormal", "Uniform", "Weibull"]
+_REBUILDABLE = (
+    *("Beta", "Cauchy", "Exponential", "Gamma", "Gumbel", "HalfCauchy", "HalfNormal", "HalfStudentT"),
+    *("InverseGamma", "Laplace", "LogNormal", "Logistic", "Normal", "Pareto", "SkewNormal", "StudentT"),
+    *("Triangular", "TruncatedNormal", "Uniform", "Weibull"),
+)
 
 
 class PyMCPrior(Marginal):
@@ -29,14 +33,15 @@ class PyMCPrior(Marginal):
                 f"The prior for {name} must be a continuous distribution of one number, made with .dist(), "
                 "such as pm.Normal.dist(0, 0.2), or come from eb.priors."
             )
-        if any(hasattr(v.owner.op, "dist_params") for v in ancestors(dist.owner.inputs) if v.owner):
-            raise DataError(
-                f"The prior for {name} depends on another random variable; write a PyMC model for that."
-            )
         self._dist = dist
         x = pt.dvector()
         try:
-            self._logp = pytensor.function([x], pm.logp(dist, x), mode=_INTERPRETED)
+            logp = pm.logp(dist, x, warn_rvs=False)
+            if any(hasattr(v.owner.op, "dist_params") for v in ancestors([logp]) if v.owner):
+                raise ValueError(
+                    "it depends on another random variable, which needs a PyMC model of your own"
+                )
+            self._logp = pytensor.function([x], logp, mode=_INTERPRETED)
             # One stock of draws serves before and after saving, so that both give the same answers.
             self.draws = pm.draw(change_dist_size(dist, 20_000), random_seed=0, mode=_INTERPRETED)
             self.support = self._wall(-1), self._wall(1)
@@ -45,7 +50,11 @@ class PyMCPrior(Marginal):
             raise DataError(f"The prior for {name} must be a proper, valid distribution: {reason}") from None
 
     def __repr__(self) -> str:
-        return pm.printing.str_for_dist(self._dist, formatting="plain").split("~")[-1].strip()
+        # PyMC's own text gives internal parameters, which are not those that the user wrote.
+        low, high = np.quantile(self.draws, [0.025, 0.975])
+        digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 2.5, 2, 15))
+        name = self._dist.owner.op._print_name[0]
+        return f"{name} (95% between about {low:.{digits}g} and {high:.{digits}g})"
 
     def logp(self, x: Array, xp: Any) -> Array:
         if xp is not np:

@@ -114,7 +114,7 @@ def check_spread(values: np.ndarray, needed: int, noun: str) -> None:
         )
     if values.min() == values.max():
         raise DataError(
-            f"All {values.size:,} {noun}s are equal ({values[0]:g}), so they say nothing of a tail."
+            f"All {values.size:,} {noun}s are equal ({values[0]:z.10g}), so they say nothing of a tail."
         )
 
 
@@ -128,7 +128,7 @@ def check_ties(values: np.ndarray, sign: int, floor_matters: bool) -> list[str]:
     bottom, top = (values.min(), values.max())[::sign]
     tied = int((values == bottom).sum())
     if floor_matters and tied > 1 and (critical := (size - tied) / (tied - 1)) < 5:
-        fact = f"{tied:,} of the {size:,} values tie at {bottom:g}, so the likelihood is unbounded"
+        fact = f"{tied:,} of the {size:,} values tie at {bottom:z.10g}, so the likelihood is unbounded"
         if critical < 2:
             raise DataError(
                 f"{fact}. Check whether that value is a code for missing data or a detection limit, "
@@ -138,7 +138,8 @@ def check_ties(values: np.ndarray, sign: int, floor_matters: bool) -> list[str]:
     tied = int((values == top).sum())
     if tied >= max(5, size / 10):
         cautions.append(
-            f"{tied:,} of the {size:,} values tie at the extreme, {top:g}. If that is the limit of a gauge or "
+            f"{tied:,} of the {size:,} values tie at the extreme, {top:z.10g}. "
+            "If that is the limit of a gauge or "
             "a policy, mark them with censored=: as they stand they make the tail look short."
         )
     return cautions

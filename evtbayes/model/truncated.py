@@ -11,7 +11,7 @@ from evtbayes.classical.pwm import gev_pwm, gpd_pwm, gumbel_pwm
 from evtbayes.errors import DataError
 from evtbayes.formulas import window
 from evtbayes.inference.likelihood import Terms
-from evtbayes.model.base import Model
+from evtbayes.model.base import Model, ParametersAt
 from evtbayes.model.joint_prior import SHAPE_WIDTH
 from evtbayes.model.maxima import units_of_blocks
 from evtbayes.model.parameters import FAMILIES, inner_values
@@ -85,7 +85,7 @@ class TruncatedSample(Model):
         if (outside := (values < low) | (values > high)).any():
             raise DataError(
                 f"Found {plural(int(outside.sum()), 'value')} outside the bounds (the first is "
-                f"{values[outside][0]:g}). Correct the bounds, or leave those values out."
+                f"{values[outside][0]:z.10g}). Correct the bounds, or leave those values out."
             )
         if mask is not None and (values == high)[mask].any():
             raise DataError(
@@ -97,9 +97,16 @@ class TruncatedSample(Model):
             )
         threshold = _gpd_start(values, low, high, tail_sign(tail)) if family == "gpd" else None
         sample = Sample(
-            values, family, tail, warnings=left_out, censored=mask, lower=low, upper=high, threshold=threshold,
+            values,
+            family,
+            tail,
+            warnings=left_out,
+            censored=mask,
+            lower=low,
+            upper=high,
+            threshold=threshold,
             **labels_of(x),
-        )  # fmt: skip
+        )
         self._build(sample, prior)
 
     @property
@@ -122,7 +129,7 @@ class TruncatedSample(Model):
 
     def _title(self) -> str:
         limits = [
-            f"{side} {bounds[0]:g}" if (bounds == bounds[0]).all() else f"{side} their own bounds"
+            f"{side} {bounds[0]:z.10g}" if (bounds == bounds[0]).all() else f"{side} their own bounds"
             for side, bounds in (("above", self._sample.lower), ("below", self._sample.upper))
             if bounds is not None and np.isfinite(bounds).any()
         ]
@@ -157,7 +164,7 @@ class TruncatedSample(Model):
             return Lens("count", highest=1.0, threshold=self._sample.threshold, floor=0.0, single=True)
         return Lens("any" if self._parameters.sign == self._sample.direction else "none")
 
-    def _observe(self, mu: Any, sigma: Any, xi: Any) -> None:
+    def _observe(self, parameters_at: ParametersAt) -> None:
         from evtbayes.distributions import TruncatedGEV, TruncatedGPD
         from evtbayes.model.graph import observe
 
@@ -171,7 +178,7 @@ class TruncatedSample(Model):
             TruncatedGPD if self._is_gpd else TruncatedGEV,
             inner_values(self.values, frame.family, frame.sign),
         )
-        observe(self, law, values, mu=mu, sigma=sigma, xi=xi, lower=low, upper=high)
+        observe(self, law, values, lower=low, upper=high, **parameters_at(self._sample.rows))
 
     def _simulate(self, law: Law, rng: np.random.Generator, count: int) -> np.ndarray:
         quantile = window.gpd_window_quantile if self._is_gpd else window.gev_window_quantile

@@ -35,7 +35,7 @@ class Answers(Displayed, ABC):
     def return_level(
         self, periods: Any, prob: float = 0.95, at: Any = None, method: str | None = None
     ) -> xr.Dataset:
-        """The level passed by a year's extreme with probability 1 / T; for `Peaks`, once in T years on average.
+        """The level passed by a year's extreme with probability 1 / T; for `Peaks`, once in T years.
 
         A `Fit` gives the posterior median, an equal-tailed interval, and the `predictive` level, at which
         the posterior mean of that probability or rate is 1 / T.

@@ -110,7 +110,8 @@ class Fit(Answers):
             warn(str(error))
         if (infinite := arrays["prob_infinite"].max()) > 0.01:
             warn(
-                f"With posterior probability {infinite:.1%} this mean is infinite: the tail is too heavy (xi >= 1)."
+                f"With posterior probability {infinite:.1%} this mean is infinite: "
+                "the tail is too heavy (xi >= 1)."
             )
         return question.dataset(arrays).assign_attrs(prob=prob)
 
@@ -150,7 +151,7 @@ class Fit(Answers):
         )
 
     def endpoint(self, prob: float = 0.95, at: Any = None) -> xr.Dataset:
-        """The end point of the tail, infinite for xi >= 0, and `prob_finite`, the probability that it is not."""
+        """The end point of the tail, infinite for xi >= 0, and `prob_finite`, the chance that it is not."""
         question = questions.endpoint(self.model, at)
         arrays = summary_arrays(question, self._named, prob)
         arrays["prob_finite"] = 1 - arrays.pop("prob_infinite")

@@ -66,7 +66,7 @@ class Lens:
     def check_levels(self, levels: np.ndarray, direction: int) -> None:
         if self.threshold is not None and (short := direction * (levels - self.threshold) < 0).any():
             raise DataError(
-                f"The level {levels[short][0]:g} falls short of the threshold {self.threshold:g}, "
+                f"The level {levels[short][0]:z.10g} falls short of the threshold {self.threshold:z.10g}, "
                 "and the model says nothing there."
             )
 

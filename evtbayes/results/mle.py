@@ -42,8 +42,8 @@ class MLE(Answers):
         self.model, self._target, self._size = model, target, peak.point.size
         self.loglik = float(peak.value + model._unit_terms().sum())
         self.aic = 2 * self._size - 2 * self.loglik
-        # The rates of exceedance are further coordinates, independent and of unit variance.
-        root = np.eye(self._size + len(model._counts))
+        # The rates of exceedance are further coordinates, independent of the rest.
+        root = np.diag([0.0] * self._size + [count.deviation for count in model._counts.values()])
         root[: self._size, : self._size] = peak.root
         self._peak = peak._replace(point=np.append(peak.point, np.zeros(len(model._counts))), root=root)
         self._estimates = self._named(self._peak.point[:, None])

@@ -157,7 +157,7 @@ def endpoint(model: "Model", at: Any) -> Question:
 
 
 def design_level(setting: Setting, named: Named, years: float, risk: float) -> float:
-    """The level passed at least once with predictive probability `risk`; the setting's rows share the years."""
+    """The level passed at least once with predictive probability `risk`; the rows share the years."""
     curve, lens = setting.curve(named), setting.lens
     yearly = -np.log1p(-risk) / years
     if lens.threshold is not None:

@@ -119,7 +119,8 @@ def cover(model: "Model", k: Any, at: Any, *, ecomor: bool) -> Question:
         and scipy.special.gammaincc(ranks.max(), setting.lens.highest) > 0.05
     ):
         raise DataError(
-            f"With {setting.lens.highest:.3g} peaks a year, the {ranks.max():g} largest values of a year often "
+            f"With {setting.lens.highest:.3g} peaks a year, "
+            f"the {ranks.max():g} largest values of a year often "
             "fall short of the threshold, where the model says nothing. Lower the threshold, or k."
         )
 
