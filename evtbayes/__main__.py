@@ -1,0 +1,5 @@
+import sys
+
+from evtbayes.cli import main
+
+sys.exit(main())

@@ -1,0 +1,27 @@
+"""The command line."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from evtbayes.cli.arguments import in_flags, parse
+from evtbayes.errors import DataError, FitError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run `evtbayes`, and give its exit status: 2 for bad input."""
+    try:
+        options = parse(argv)
+        # Only now, so that --help does not wait for NumPy.
+        from evtbayes.cli.output import run
+
+        print(run(options), flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (DataError, FitError, OSError) as error:
+        print(f"evtbayes: error: {in_flags(str(error))}", file=sys.stderr)
+        return 1 if isinstance(error, FitError) else 2
+    except KeyboardInterrupt:
+        return 130
+    return 0
