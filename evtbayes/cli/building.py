@@ -64,6 +64,9 @@ def build_model(options: Namespace) -> Model:
     if options.units:
         values.attrs["units"] = options.units
     shared = _given(options, "family", "tail", "prior") | {name: c.to_numpy() for name, c in helpers.items()}
+    if options.censored and shared["censored"].dtype.kind == "O":
+        words = {"true": 1, "yes": 1, "false": 0, "no": 0}
+        shared["censored"] = helpers["censored"].str.lower().map(words).to_numpy()
     if options.model == "truncated":
         if options.family is None:
             raise DataError(

@@ -62,6 +62,7 @@ def _as_json(fit: Fit, table: pd.DataFrame, options: Namespace, at: pd.DataFrame
         "family": sample.family,
         "n": len(model.values) if len(model.values) > 1 else model.values.size,
         **(over_threshold if sample.observations else {}),
+        "period_unit": sample.period_unit,
         "prob": options.prob,
         "parameters": {name: numbers(row.drop("predictive")) for name, row in table[:count].iterrows()},
         "return_levels": [
@@ -77,7 +78,7 @@ def _as_json(fit: Fit, table: pd.DataFrame, options: Namespace, at: pd.DataFrame
 
 
 def _as_text(fit: Fit, table: pd.DataFrame, options: Namespace) -> str:
-    facts = fit._display()[0]
+    facts, unit = fit._display()[0], fit.model._sample.period_unit
     lines = [facts.pop("model")]
     lines += [_wrapped(note) for note in fit.model.notes]
     lines += [_wrapped(f"{name}: {text}") for name, text in (facts | {"seed": fit.random_seed}).items()]
@@ -88,7 +89,7 @@ def _as_text(fit: Fit, table: pd.DataFrame, options: Namespace) -> str:
         "mle_upper": "upper",
         "mvue": "MVUE",
     }
-    shown = formatted(table).rename(columns=headings).rename(index=_row_label)
+    shown = formatted(table).rename(columns=headings).rename(index=lambda label: _row_label(label, unit))
     units = f" Levels are in {options.units}." if options.units else ""
     legend = (
         f"Posterior medians with {100 * options.prob:g}% credible intervals, "
@@ -105,8 +106,10 @@ def _wrapped(text: str) -> str:
     return fill(text, 100, initial_indent="  ", subsequent_indent="    ")
 
 
-def _row_label(label: str) -> str:
+def _row_label(label: str, unit: str) -> str:
     if not label.startswith("level_"):
         return label
     period, _, place = label.removeprefix("level_").partition(" ")
-    return f"{period}-year level {place}".strip()
+    return (
+        f"{period}-year level {place}" if unit == "year" else f"1-in-{period}-{unit}s level {place}"
+    ).strip()

@@ -70,20 +70,25 @@ def locate(y: Array, mu: Array, sigma: Array, xi: Array | None, xp: Any = np) ->
 def expand(t: Array, xi: Array, xp: Any = np) -> Array:
     """z = expm1(xi t) / xi, the inverse of `reduce`; an infinite t gives the end point."""
     if xp is np:
-        safe = _off_zero(xi)
         with np.errstate(over="ignore"):
-            z = np.expm1(safe * t) / safe
-        return np.where((safe == _TINY) & np.isinf(t), t, z) if (safe == _TINY).any() else z
+            z = expand_finite(t, xi)
+        gumbel = np.equal(xi, 0)
+        return np.where(gumbel & np.isinf(t), t, z) if gumbel.any() else z
     infinite = xp.isinf(t)
-    finite_t = xp.where(infinite, 0.0, t)
-    w = xi * finite_t
-    small = xp.abs(w) < _SERIES_BELOW
-    s = xp.where(small, w, 0.0)
-    series = finite_t * (1 + s * (1 / 2 + s * (1 / 6 + s * (1 / 24 + s / 120))))
-    closed = xp.expm1(w) / xp.where(small, 1.0, xi)
     bounded = infinite & xp.where(t > 0, xi < 0, xi > 0)
     end = xp.where(bounded, -1 / xp.where(bounded, xi, 1.0), t)
-    return xp.where(infinite, end, xp.where(small, series, closed))
+    return xp.where(infinite, end, expand_finite(xp.where(infinite, 0.0, t), xi, xp))
+
+
+def expand_finite(t: Array, xi: Array, xp: Any = np) -> Array:
+    """`expand` for a finite t, with a smaller graph to compile."""
+    if xp is np:
+        xi = _off_zero(xi)
+        return np.expm1(xi * t) / xi
+    w = xi * t
+    small = xp.abs(w) < _SERIES_BELOW / 100  # two terms fewer, at 1e-10 in the gradient
+    series = t * (1 + w * (1 / 2 + w * (1 / 6)))
+    return xp.where(small, series, xp.expm1(w) / xp.where(small, 1.0, xi))
 
 
 def log_intensity(t: Array, log_sigma: Array, xi: Array) -> Array:

@@ -109,7 +109,10 @@ class ShapeLastChart:
             z = ((values[:, None] if xp is np else values) - mu) * xp.exp(-log_sigma)
             limits.append(shape_limits(z, xp)[side] - offset)
         low, high = self._shape_range
-        return xp.maximum(limits[0].max(axis=0), low), xp.minimum(limits[1].min(axis=0), high)
+        if xp is np:
+            return np.maximum(limits[0].max(axis=0), low), np.minimum(limits[1].min(axis=0), high)
+        # PyTensor's max gives its whole gradient to each of several tied entries.
+        return xp.maximum(limits[0][limits[0].argmax()], low), xp.minimum(limits[1][limits[1].argmin()], high)
 
     def encode(self, theta: np.ndarray) -> np.ndarray:
         theta = theta.copy()

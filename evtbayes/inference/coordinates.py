@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.formulas.variate import Array, expand
+from evtbayes.formulas.variate import Array, expand_finite
 
 # Stands in for infinity where the data put no upper limit on xi.
 LARGEST_SHAPE = 10.0
@@ -22,17 +22,18 @@ def from_span(
     Those are `a` and `b = a + exp(log_gap)`.
     """
     gap = xp.exp(log_gap)
-    # h(b) - h(a) = exp(xi a) h(b - a), without the cancellation.
-    log_reach = xp.log(expand(gap, xi, xp))
+    # h(b) - h(a) = exp(xi a) h(b - a) avoids a cancellation, and one call for both halves the graph.
+    both = expand_finite(xp.stack([gap, -a]), xi, xp)
+    log_reach = xp.log(both[0])
     log_sigma = xp.log(largest - smallest) - xi * a - log_reach
-    mu = smallest - xp.exp(log_sigma) * expand(a, xi, xp)
+    mu = smallest + (largest - smallest) * both[1] * xp.exp(-log_reach)
     return mu, log_sigma, xi * (a + gap) + log_gap + log_sigma - log_reach
 
 
 def from_reach(log_b: Array, xi: Array, largest: Array, xp: Any = np) -> tuple[Array, Array]:
     """The GPD's log sigma and the log-Jacobian, from the reduced variate b of the largest excess."""
     b = xp.exp(log_b)
-    log_reach = xp.log(expand(b, xi, xp))
+    log_reach = xp.log(expand_finite(b, xi, xp))
     return xp.log(largest) - log_reach, log_b + xi * b - log_reach
 
 

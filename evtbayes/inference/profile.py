@@ -13,6 +13,7 @@ from evtbayes.inference.optimise import Batched, Peak
 
 # Coordinates are whitened and scaled so that a quadratic log-likelihood has the unit ball as its region.
 _STRIDE, _STAGES = 1.0, 25
+_ITERATIONS = 400  # for one end of an interval; a regular one takes about ten
 # The most that one unit may be in the chart, however flat the peak.
 _LONGEST_AXIS = 0.7
 _STEP = 1e-5
@@ -69,6 +70,7 @@ class Region:
             return best
         centre = known[0] if np.isfinite(known[0]) else finite.min()
         width = best - centre or best - finite.min()
+        self._iterations_left = _ITERATIONS
         for start in np.argsort(-known[1:])[:4]:
             value = self._follow(function, centre, width, self._rim[:, start])
             if value >= best - 1e-3 * width:
@@ -94,6 +96,8 @@ class Region:
     def _climb(
         self, function: Batched, centre: float, width: float, start: np.ndarray
     ) -> tuple[float, np.ndarray]:
+        if self._iterations_left <= 0:
+            return np.nan, start
         unbounded = False
 
         @lru_cache(maxsize=1)
@@ -119,8 +123,9 @@ class Region:
                 "fun": lambda v: local(v.tobytes())[0][1],
                 "jac": lambda v: local(v.tobytes())[1][1].copy(),
             },
-            options={"ftol": 1e-8, "maxiter": 150},
+            options={"ftol": 1e-8, "maxiter": min(150, self._iterations_left)},
         )
+        self._iterations_left -= result.nit
         if unbounded:
             return np.inf, result.x
         end = result.x[:, None]

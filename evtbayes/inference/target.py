@@ -9,6 +9,9 @@ import numpy as np
 from evtbayes.inference.charts import Chart
 from evtbayes.inference.likelihood import Likelihood
 
+# With a smaller standardised sigma, mu rounds onto a value, and the density shows a false peak.
+_LEAST_LOG_SIGMA = -25
+
 
 @dataclass(frozen=True)
 class Target:
@@ -38,4 +41,5 @@ class Target:
             if self.log_prior is not None:
                 value += self.log_prior(theta) + log_jacobian
         # Only overflow, or a prior's wall, gives a value that is not finite.
-        return np.where(np.isfinite(value), value, -np.inf)
+        resolved = theta[self.likelihood.predictors.blocks[1].start] > _LEAST_LOG_SIGMA
+        return np.where(np.isfinite(value) & resolved, value, -np.inf)

@@ -19,7 +19,7 @@ from evtbayes.model import cautions, sampling
 from evtbayes.model.frequency import Count
 from evtbayes.model.joint_prior import WIDE, Choice, JointPrior, read_choice
 from evtbayes.model.parameters import FAMILIES, Parameters, inner_values
-from evtbayes.model.sample import Sample, check_spread, check_ties
+from evtbayes.model.sample import Sample, check_codes, check_spread, check_ties
 from evtbayes.results import MLE, Fit, questions
 from evtbayes.results.display import Displayed
 from evtbayes.results.law import Law, Lens
@@ -136,7 +136,8 @@ class Model(Displayed, ABC):
     def _check_data(self) -> list[str]:
         frame = self._parameters
         check_spread(self._exact_values, self._fewest(len(frame)), self._counted_noun)
-        return check_ties(self._exact_values, frame.sign, self._can_spike)
+        values = self._exact_values
+        return check_ties(values, frame.sign, self._can_spike) + check_codes(values)
 
     @property
     def _can_spike(self) -> bool:

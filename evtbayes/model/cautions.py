@@ -82,7 +82,8 @@ def of_influence(model: "Model", theta: np.ndarray) -> list[str]:
         if not prior.is_default:
             alone, error = _shape_from_data(model, i)
             decided[i] = variance[i] < error**2 / 2 or abs(mean[i] - alone) > error
-        if decided[i]:
+        # Where the data leave xi this open, long return levels hang on the prior's tail, however wide it is.
+        if decided[i] or (variance[i] > 0.3**2 and "xi" not in prior.marginals):
             messages.append(
                 "The prior, rather than the data, largely decides the shape xi, and with it the long return "
                 "levels. Check that you believe the prior, and see how another changes the answer."

@@ -9,7 +9,7 @@ import pandas as pd
 from evtbayes.checks import as_floats, plural
 from evtbayes.errors import DataError
 from evtbayes.model import formula_guard
-from evtbayes.model.sample import check_aligned
+from evtbayes.model.sample import check_aligned, index_of
 
 
 def as_table(data: Any, name: str) -> pd.DataFrame:
@@ -62,11 +62,11 @@ def read_covariates(x: Any, data: Any, size: int, keep: np.ndarray, **formulas: 
     if not given:
         return {}
     if data is None:
-        if not isinstance(x, pd.Series | pd.DataFrame):
+        if (index := index_of(x)) is None:
             raise DataError(
                 "Formulas need the covariates: give data=, a DataFrame with a row for each value."
             )
-        data = pd.DataFrame(index=x.index)
+        data = pd.DataFrame(index=index)
     table = as_table(data, "data")
     check_aligned(data if isinstance(data, pd.DataFrame) else table, x, size, "data")
     names = sorted(set().union(*map(formula_guard.columns_used, given.values())))
@@ -128,6 +128,11 @@ class Design:
 
     def _orthogonalise(self) -> np.ndarray:
         rows, columns = self.matrix.shape
+        for name, spread in zip(self.names, np.ptp(self.matrix, axis=0), strict=True):
+            if name.startswith(("sin(", "cos(", "np.sin(", "np.cos(")) and spread < 1e-8:
+                raise DataError(
+                    f"The term {name} is constant but for rounding: give it times within the year."
+                )
         lengths = np.linalg.norm(self.matrix, axis=0)
         if columns and lengths.all():
             q, singular, axes = np.linalg.svd(self.matrix / lengths, full_matrices=False)

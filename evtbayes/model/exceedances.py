@@ -9,9 +9,9 @@ import pandas as pd
 from evtbayes import classical, records
 from evtbayes.checks import as_number, one_of, plural, tail_sign
 from evtbayes.errors import DataError, FitError
-from evtbayes.model.sample import as_censored, labels_of, present_values
+from evtbayes.model.sample import as_censored, as_stored, labels_of, present_values
 from evtbayes.records.runs import cluster_peaks
-from evtbayes.records.timeline import CONFLICT_ADVICE, observed_years, tidy_order, timed
+from evtbayes.records.timeline import CONFLICT_ADVICE, YEAR, observed_years, seconds, tidy_order, timed
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,11 @@ def find_exceedances(
     mask = as_censored(censored, x, present)
     labels, cautions = labels_of(x), list(missing)
     series = timed(x)
-    order, notes = (np.arange(values.size), []) if series is None else tidy_order(series)
+    order: np.ndarray = np.arange(values.size)
+    notes: list[str] = []
+    if series is not None:
+        # Events may well share a time.
+        order, notes = tidy_order(series) if years is None else (np.argsort(series.index, kind="stable"), [])
     cautions += [note for note in notes if note.endswith(CONFLICT_ADVICE)]
     notes = [note for note in notes if note not in cautions]
     times = None if series is None else pd.DatetimeIndex(series.index[order])
@@ -48,7 +52,8 @@ def find_exceedances(
         threshold = chosen.threshold
         cautions.append(f"The threshold is {threshold:z.10g}. {chosen.method}")
     threshold = as_number(threshold, "threshold")
-    beyond = np.flatnonzero(inner > sign * threshold)
+    cut = max(sign * threshold, sign * as_stored(threshold, x))
+    beyond = np.flatnonzero(inner > cut)
     if not beyond.size:
         side = "above" if sign > 0 else "below"
         raise DataError(
@@ -59,17 +64,14 @@ def find_exceedances(
         _check_censoring(values[mask], threshold, sign)
     peaks = beyond
     if run is not None:
-        peaks = cluster_peaks(inner, sign * threshold, run, times)
+        peaks = cluster_peaks(inner, cut, run, times)
         notes.append(
             f"Declustered {plural(beyond.size, 'exceedance')} into {plural(peaks.size, 'peak')} (run: {run})."
         )
     elif years is None and beyond.size < observed.size:
-        cautions += _clustering(inner, sign * threshold, beyond.size)
-    if years is None and per_year is not None and beyond.size == observed.size:
-        cautions.append(
-            "Every value passes the threshold, so per_year is taken as the number of exceedances a year. "
-            "If these are the exceedances of a longer series, give years= instead."
-        )
+        cautions += _clustering(inner, cut, beyond.size)
+    if beyond.size == observed.size:
+        cautions += _all_exceed(inner[beyond] - cut, per_year)
 
     durations = None
     if years is not None:
@@ -79,6 +81,8 @@ def find_exceedances(
     elif times is not None:
         durations = observed_years(times[present])
         notes.append(f"The time index shows {durations.sum():.4g} years of observation, gaps excluded.")
+    if times is not None and durations is not None:
+        cautions += _doubt_time(times[present], durations, given=years is not None or per_year is not None)
     fields = labels | {
         "values": values[order[peaks]],
         "censored": mask[order[peaks]] if mask is not None and mask[order[peaks]].any() else None,
@@ -92,6 +96,45 @@ def find_exceedances(
         "warnings": tuple(cautions),
     }
     return Exceedances(values.size, observed, np.cumsum(present)[peaks] - 1, durations, fields)
+
+
+def _all_exceed(excesses: np.ndarray, per_year: Any) -> list[str]:
+    cautions = []
+    if per_year is not None:
+        cautions.append(
+            "Every value passes the threshold, so per_year is taken as the number of exceedances a year. "
+            "If these are the exceedances of a longer series, give years= instead."
+        )
+    # The least of n excesses is about exponential with mean sigma / n, or else one step of the rounding.
+    distinct = np.unique(excesses)
+    sigma = np.median(excesses - distinct[0]) / np.log(2)
+    if distinct.size > 5 and distinct[0] > 8 * sigma / excesses.size + 1.5 * np.diff(distinct).min():
+        cautions.append(
+            f"The values begin {distinct[0]:.4g} beyond the threshold, so they seem to have been cut off "
+            "further out. Then this fit is wrong: move the threshold to where they were cut."
+        )
+    return cautions
+
+
+def _doubt_time(times: pd.DatetimeIndex, durations: np.ndarray, given: bool) -> list[str]:
+    elapsed, total = seconds(times) / YEAR, durations.sum()
+    if given:
+        span = elapsed[-1] - elapsed[0]
+        if span / 2 < total < 2 * span + 1:
+            return []
+        return [
+            f"The record is taken to be {total:.4g} years long, but its dates span {span:.4g}. Check that."
+        ]
+    # A gauge breaks now and then; rows that are absent year after year were left out on purpose.
+    absent = np.diff(elapsed) - durations[:-1]
+    gaps = absent[(absent > durations[:-1] / 2) & (absent < 1)]
+    if gaps.size < max(total / 2, 2) or gaps.sum() < 0.1 * total:
+        return []
+    return [
+        f"The record has {plural(gaps.size, 'gap')}, {gaps.sum():.3g} years in all, "
+        "which count as not observed. "
+        "If they are quiet days or seasons that were left out, give the whole length as years=."
+    ]
 
 
 def _check_censoring(limits: np.ndarray, threshold: float, sign: int) -> None:

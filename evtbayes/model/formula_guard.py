@@ -25,6 +25,14 @@ def columns_used(text: str) -> set[str]:
     from formulaic import Formula, SimpleFormula
     from formulaic.errors import FormulaicError
 
+    bare = re.sub("`[^`]*`|{[^}]*}", "x", text)
+    while innermost := re.search(r"([\w.]*)\(([^()]*)\)", bare):  # drop calls, keep mere brackets
+        bare = bare.replace(innermost[0], "x" if innermost[1] else f"[{innermost[2]}]")
+    if re.search(r"\w\s*(\*\*|\^)|-\s*(?![01](?![\d.]))[\d.]", bare):
+        raise DataError(
+            f"In a formula, powers and minus signs act on terms, so {text!r} would not do that arithmetic. "
+            "Wrap it, as in I(year**2) or I(year - 1950)."
+        )
     try:
         formula = Formula(text)
         if not isinstance(formula, SimpleFormula):

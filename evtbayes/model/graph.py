@@ -1,25 +1,27 @@
 """A model as a PyMC model, and NUTS on it."""
 
 from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import nutpie
 import pymc as pm
 import pytensor.tensor as pt
-
-from evtbayes.inference.charts import combine
 
 if TYPE_CHECKING:
     from evtbayes.model.base import Model
 
+_COMPILED: "WeakKeyDictionary[Model, Any]" = WeakKeyDictionary()
+
 
 def build(model: "Model") -> pm.Model:
     frame, mode = model._parameters, model._mode
-    with pm.Model() as graph:
+    # The coordinates keep every parameter valid, and the checks would only lengthen compilation.
+    with pm.Model(check_bounds=False) as graph:
         # Whitened about the mode, so that a diagonal mass matrix fits and jittered starts are sound.
         coordinates = pm.Flat("coordinates", shape=len(frame))
-        whitened = [coordinates[i] for i in range(len(frame))]
-        u = [centre + combine(row, whitened) for centre, row in zip(mode.point, mode.root, strict=True)]
-        theta, log_jacobian = model._posterior.chart.decode(u, pt)
+        u = mode.point + (mode.root * coordinates).sum(axis=1)
+        theta, log_jacobian = model._posterior.chart.decode([u[i] for i in range(len(frame))], pt)
         pm.Potential("prior", pt.as_tensor(model._prior.logp(theta, pt) + log_jacobian))
         for name, parameter in frame.items():
             pm.Deterministic(name, parameter(theta, pt))
@@ -56,17 +58,17 @@ def sample_nuts(
     model: "Model", draws: int, chains: int, seed: int, progressbar: bool
 ) -> tuple[np.ndarray, dict[str, np.ndarray], dict[str, np.ndarray]]:
     """theta, the named parameters and the sampler's statistics, each ending in (chains, draws)."""
-    idata = pm.sample(
-        draws,
+    # Straight to nutpie: pm.sample would first build the gradient once more, to choose a step method.
+    if model not in _COMPILED:
+        _COMPILED[model] = nutpie.compile_pymc_model(build(model), var_names=["coordinates", *model._counts])
+    idata = nutpie.sample(
+        _COMPILED[model],
+        draws=draws,
         chains=chains,
-        model=build(model),
-        nuts_sampler="nutpie",
         target_accept=0.9,
-        random_seed=seed,
-        var_names=["coordinates", *model._counts],
-        progressbar=progressbar,
-        quiet=not progressbar,
-        compute_convergence_checks=False,
+        seed=int(np.random.default_rng(seed).integers(2**31)),
+        progress_bar=progressbar,
+        save_warmup=False,
     )
     # NumPy maps the draws back in less time than PyTensor would take to compile that.
     whitened = idata.posterior["coordinates"].values.reshape(chains * draws, -1).T

@@ -18,7 +18,7 @@ from evtbayes.results.law import Lens
 type Choice = str | ColesTawn | dict[str, Marginal]
 
 # Standard deviations of the default normal priors on standardised mu, log sigma and xi.
-SHAPE_WIDTH = 0.5
+SHAPE_WIDTH = 1.0  # chosen in docs/calibration.md
 WIDE = (100.0, 5.0, SHAPE_WIDTH)
 _SLOPE_WIDTHS = (100.0, 1.0, 0.25)
 

@@ -14,10 +14,11 @@ from evtbayes.inference.likelihood import Terms
 from evtbayes.model.base import Model, ParametersAt
 from evtbayes.model.covariates import read_covariates
 from evtbayes.model.sample import Sample, as_censored, labels_of, present_values
+from evtbayes.records.columns import holds_years, time_part
 from evtbayes.results.law import Law, Lens
 
 _FAMILIES = ("gev", "gumbel")
-_LABEL_COLUMN = re.compile(r"(water.?)?years?|yr|date|time|index|id|block|unnamed: \d+", re.IGNORECASE)
+_LABELS = re.compile(r"date|time|index|id|block|unnamed: \d+", re.IGNORECASE)
 
 
 def units_of_blocks(inner: np.ndarray, blocks: float) -> tuple[float, float]:
@@ -33,6 +34,17 @@ def _as_block_size(size: Any, name: str) -> float | None:
     return None if size is None else float(size)
 
 
+def _check_layout(y: Any, values: np.ndarray) -> None:
+    """Refuse a table that has its blocks' labels among the values, or its blocks along the columns."""
+    is_frame = isinstance(y, pd.DataFrame)
+    across = y.columns.name if is_frame else getattr(y, "dims", [None])[-1]
+    if across is not None and (time_part(across) or _LABELS.fullmatch(str(across))):
+        raise DataError(f"The blocks ({across!r}) run along the columns; transpose, so that each is a row.")
+    for i, name in enumerate(y.columns if is_frame else range(values.shape[1])):
+        if _LABELS.fullmatch(str(name).strip()) or holds_years(pd.Series(values[:, i], name=str(name))):
+            raise DataError(f"The column {name!r} labels the blocks; make it the index, or leave it out.")
+
+
 class _Blocks(Model):
     def _standard_units(self, inner: np.ndarray) -> tuple[float, float]:
         return units_of_blocks(inner, len(inner))
@@ -42,8 +54,12 @@ class _Blocks(Model):
         return found.mu, found.sigma, found.xi
 
     def _lens(self, per: str, block_size: float | None = None) -> Lens:
-        if per != "value":
-            return Lens("any" if per == "year" else "count")
+        if per == "year":
+            return Lens("any")
+        sign = self._sample.direction
+        edge = sign * np.nanmin(sign * self.values)
+        if per == "count":
+            return Lens("count", edge=edge)
         size = _as_block_size(block_size, "block_size") or self._sample.block_size
         if size is None:
             raise DataError(
@@ -52,8 +68,9 @@ class _Blocks(Model):
             )
         if len(self.values) == 1:
             # Weissman's approximation, under which his exact intervals are the credible ones.
-            return Lens("count", 1 / size, highest=0.5 if size > 2 * self.values.size else 1.0)
-        return Lens("any", 1 / size, highest=0.5 if size > 1 else 1.0)
+            highest = 0.5 if size > 2 * self.values.size else 1.0
+            return Lens("count", 1 / size, highest=highest, edge=edge, floor=-np.log(size), single=True)
+        return Lens("any", 1 / size, highest=0.5 if size > 1 else 1.0, edge=edge if size > 1 else None)
 
 
 class BlockMaxima(_Blocks):
@@ -200,9 +217,6 @@ class TopK(_Blocks):
 
     @staticmethod
     def _ranked(y: Any, sign: int) -> np.ndarray:
-        for column in y.columns if isinstance(y, pd.DataFrame) else ():
-            if _LABEL_COLUMN.fullmatch(str(column).strip()):
-                raise DataError(f"The column {column!r} labels the blocks; pass y.set_index({column!r}).")
         if isinstance(y, list | tuple) and y and all(np.ndim(row) == 1 for row in y):
             rows = [as_floats(row) for row in y]
             width = max(map(len, rows))
@@ -212,6 +226,8 @@ class TopK(_Blocks):
             raise DataError(f"Expected blocks by ranks, or one sample, not shape {values.shape}.")
         if np.isnan(values).all():
             raise DataError("No data: the values are empty or all missing.")
+        if len(values) > 1:
+            _check_layout(y, values)
         return -sign * np.sort(-sign * values, axis=1)
 
     def _title(self) -> str:

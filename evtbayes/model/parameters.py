@@ -121,7 +121,9 @@ class Parameters(dict[str, Parameter]):
         table = select(table, list(self._covariates), "at")
         for name, column in self._covariates.items():
             if column.dtype.kind != "f" and table[name].dtype.kind == "f":
-                table[name] = [f"{level:.15g}" for level in table[name]]
+                levels = column.unique()
+                by_number = dict(zip(pd.to_numeric(levels, errors="coerce"), levels, strict=True))
+                table[name] = [by_number.get(number, str(number)) for number in table[name]]
             elif column.dtype.kind == "f":
                 table[name] = as_floats(table[name], f"the covariate {name!r} of at")
         return table, {name: design.at(table) for name, design in self._designs.items()}

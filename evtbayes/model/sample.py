@@ -30,6 +30,7 @@ class Sample:
     formulas: dict[str, str] = field(default_factory=dict)
     covariates: pd.DataFrame | None = None
     block_size: float | None = None
+    yearly: bool = True  # unless the blocks were cut by length
     # Over a threshold only:
     threshold: float | None = None
     observations: int = 0
@@ -51,12 +52,28 @@ class Sample:
         return tail_sign(self.tail)
 
     @property
+    def period_unit(self) -> str:
+        """What return periods count."""
+        if self.lower is not None:
+            return "value"
+        if self.threshold is not None:
+            return "observation" if self.years is None else "year"
+        return "sample" if len(self.values) == 1 else "year" if self.yearly else "block"
+
+    @property
     def rows(self) -> np.ndarray:
         return np.arange(len(self.values)) if self.row is None else self.row
 
     @property
     def exact(self) -> np.ndarray:
         return np.ones(len(self.values), dtype=bool) if self.censored is None else ~self.censored
+
+
+def index_of(x: Any) -> pd.Index | None:
+    """The labels along the first axis of a pandas or xarray object."""
+    if isinstance(x, pd.Series | pd.DataFrame):
+        return x.index
+    return next((x.get_index(dim) for dim in getattr(x, "dims", ())), None)
 
 
 def labels_of(x: Any) -> dict[str, Any]:
@@ -71,6 +88,7 @@ def labels_of(x: Any) -> dict[str, Any]:
         "name": "value" if name is None else str(name),
         "units": str(attrs.get("units", "")),
         "notes": (notes,) if isinstance(notes, str) else tuple(map(str, notes)),
+        "yearly": getattr(index_of(x), "name", None) != "block",
     }
 
 
@@ -88,10 +106,20 @@ def check_aligned(other: Any, x: Any, size: int, name: str) -> None:
         raise DataError(
             f"{name} has {plural(len(other), 'row')}, but the data have {size:,}; give one for each."
         )
-    if isinstance(other, pd.Series | pd.DataFrame) and isinstance(x, pd.Series | pd.DataFrame):
-        ours, theirs = x.index, other.index
-        if ours.dtype == theirs.dtype and not ours.equals(theirs) and ours.isin(theirs).all():
-            raise DataError(f"{name} and the data have the same index in another order; sort both alike.")
+    ours, theirs = index_of(x), index_of(other)
+    if ours is None or theirs is None:
+        return
+    if isinstance(other, pd.DataFrame) and ours.name is not None and list(other).count(ours.name) == 1:
+        theirs = pd.Index(other[ours.name])
+    if ours.inferred_type != theirs.inferred_type or ours.equals(theirs):
+        return
+    if ours.isin(theirs).all():
+        raise DataError(f"{name} and the data have the same labels in another order; sort both alike.")
+    if not any(index.equals(pd.RangeIndex(size)) for index in (ours, theirs)):
+        raise DataError(
+            f"{name} and the data have different labels (from {theirs[0]} and from {ours[0]}). "
+            "Align them, or pass the values as a plain array to match them by position."
+        )
 
 
 def as_censored(censored: Any, x: Any, present: np.ndarray) -> np.ndarray | None:
@@ -143,3 +171,24 @@ def check_ties(values: np.ndarray, sign: int, floor_matters: bool) -> list[str]:
             "a policy, mark them with censored=: as they stand they make the tail look short."
         )
     return cautions
+
+
+def check_codes(values: np.ndarray) -> list[str]:
+    """Zeros and strings of nines far from the other values, which usually stand for gaps."""
+    coded = np.isin(values, (0, -9, -99, -99.9, -999, -999.9, -9999, -99999, 999, 9999, 99999))
+    if not coded.any() or (rest := values[~coded]).size < 5:
+        return []
+    low, middle, high = np.quantile(rest, [0, 0.5, 1])
+    apart = values[coded & ((values < low - 1.5 * (middle - low)) | (values > high + 3 * (high - middle)))]
+    if not apart.size:
+        return []
+    return [
+        f"Found {plural(apart.size, 'value')} of {apart[0]:z.10g} far from the others, "
+        "and fitted as they stand. If they mark missing data, make them NaN."
+    ]
+
+
+def as_stored(limit: Any, x: Any) -> Any:
+    """A threshold or bound, rounded as x is: 30.2 in single precision is above 30.2."""
+    dtype = x.dtypes.iloc[0] if isinstance(x, pd.DataFrame) else getattr(x, "dtype", None)
+    return np.float32(limit).astype(float) if str(dtype).lower() == "float32" else limit

@@ -49,7 +49,7 @@ def fit(
     if sampler == "nuts":
         from evtbayes.model.graph import sample_nuts
 
-        show = sys.stdout.isatty() if progressbar is None else progressbar
+        show = sys.stderr.isatty() if progressbar is None else progressbar
         theta, named, stats = sample_nuts(model, draws, chains, seed, show)
         diagnostics = mixing(np.array(list(named.values())))._asdict()
         diagnostics["divergences"] = int(stats["diverging"].sum())

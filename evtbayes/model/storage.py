@@ -187,6 +187,6 @@ def _restore(tree: xr.DataTree) -> Fit:
     posterior = {name: groups["posterior"][name] for name in (*model._parameters, *model._counts)}
     fit = Fit(model, Trace(posterior, groups["sample_stats"], **record["run"]), record["warnings"])
     for group in tree.children:
-        if group not in _CHECKED_GROUPS:
+        if group not in (*_CHECKED_GROUPS, "observed_data"):
             fit.idata[group] = tree[group].to_dataset()
     return fit

@@ -12,10 +12,9 @@ from evtbayes.errors import DataError
 from evtbayes.formulas import window
 from evtbayes.inference.likelihood import Terms
 from evtbayes.model.base import Model, ParametersAt
-from evtbayes.model.joint_prior import SHAPE_WIDTH
 from evtbayes.model.maxima import units_of_blocks
 from evtbayes.model.parameters import FAMILIES, inner_values
-from evtbayes.model.sample import Sample, as_censored, check_aligned, labels_of, present_values
+from evtbayes.model.sample import Sample, as_censored, as_stored, check_aligned, labels_of, present_values
 from evtbayes.results.law import Law, Lens
 
 _FAMILIES = ("gev", "gumbel", "gumbel_min", "gpd", "weibull", "frechet")
@@ -27,7 +26,7 @@ def _as_bounds(bound: Any, default: float, x: Any, present: np.ndarray, name: st
         raise DataError(f"{name} must be one number, or one for each value.")
     if bounds.ndim:
         check_aligned(bound, x, present.size, name)
-    bounds = np.broadcast_to(bounds, present.shape)[present]
+    bounds = np.broadcast_to(as_stored(bounds, x), present.shape)[present]
     if missing := int(np.isnan(bounds).sum()):
         raise DataError(
             f"{name} is missing for {plural(missing, 'value')}; write {default} where there is no bound."
@@ -57,7 +56,7 @@ class TruncatedSample(Model):
     """
 
     # The likelihood levels off as the law moves out of the window, so very wide priors would end up there.
-    _prior_widths = (5.0, 2.5, SHAPE_WIDTH)
+    _prior_widths = (5.0, 2.5, 0.5)
 
     def __init__(
         self,

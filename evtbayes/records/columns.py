@@ -118,7 +118,7 @@ def _is_numeric(column: pd.Series) -> bool:
     return column.dtype.kind in "fiu" and bool(column.notna().any())
 
 
-def _holds_years(column: pd.Series) -> bool:
+def holds_years(column: pd.Series) -> bool:
     """Whether a column is of years: by its name, or as whole numbers of our era with few left out."""
     if not _is_numeric(column):
         return False
@@ -144,7 +144,7 @@ def _is_index(column: pd.Series) -> bool:
 
 def _value_columns(table: pd.DataFrame, wide: bool) -> list[Any]:
     numeric = [name for name in table if _is_numeric(table[name])]
-    names = [name for name in numeric if not _is_index(table[name]) and not _holds_years(table[name])]
+    names = [name for name in numeric if not _is_index(table[name]) and not holds_years(table[name])]
     # A column of text that is partly numbers may be the values, spoilt: its neighbour must not stand in.
     spoilt = [name for name in table if table[name].dtype.kind in "OU" and _partly_numbers(table[name])]
     if not names and len(spoilt) == 1:
@@ -184,7 +184,7 @@ def _time_index(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
     if time is None:
         found = [name for name in table if _as_dates(table[name].dropna().iloc[:1]) is not None]
         found = found or [name for name in table if time_part(name) == "year" and _is_numeric(table[name])]
-        found = found or [name for name in table if _holds_years(table[name])]
+        found = found or [name for name in table if holds_years(table[name])]
         # Dates that were not understood must not pass for a table without any.
         found = found or [name for name in table if is_time_name(name) and not _is_elapsed(table[name])]
         if len(found) > 1:
@@ -196,7 +196,7 @@ def _time_index(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
     _require(column.notna(), f"The time in {time!r} is missing")
     if (stamps := _as_dates(column)) is not None:
         return _with_time_of_day(stamps, table, time)
-    if _holds_years(column) or (_is_numeric(column) and column.between(1000, 3000).all()):
+    if holds_years(column) or (_is_numeric(column) and column.between(1000, 3000).all()):
         return _from_years(table, time)
     raise DataError(
         f"The column {time!r} holds neither dates nor years, "

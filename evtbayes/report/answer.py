@@ -129,6 +129,7 @@ class Answer:
             return f"On average, one peak in {period:,.12g} years {passes} such a level."
         who = {
             "year": f"A year's {extreme}",
+            "block": f"A block's {extreme}",
             "sample": f"The {extreme} of another sample of this size",
             "observation": "One observation",
             "value": "One value of the whole population, recorded or not,",

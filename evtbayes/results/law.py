@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, warn
 from evtbayes.formulas.variate import Array, count_above, expand, log1mexp, reduce
 
 type Named = Mapping[str, np.ndarray]
@@ -40,6 +40,7 @@ class Lens:
     parameter: str | None = None  # if the weight is uncertain; `weight` is then its estimate
     highest: float = 1.0  # the largest chance that the model describes
     threshold: float | None = None
+    edge: float | None = None  # without a threshold, the least extreme value fitted
     floor: float = -np.inf  # of t
     single: bool = False  # the count is of one value, so it is a probability
 
@@ -63,12 +64,25 @@ class Lens:
             )
         return 1 / periods
 
+    def caution(self, levels: np.ndarray, direction: int) -> None:
+        """Warn of levels, asked about or found, that lie inwards of all that was fitted."""
+        limit = self.edge if self.threshold is None else self.threshold
+        if limit is not None and (direction * (levels - limit) < 0).any():
+            warn(f"A level falls short of {limit:z.10g}, where the fitted tail begins, so do not rely on it.")
+
     def check_levels(self, levels: np.ndarray, direction: int) -> None:
+        unbounded = self.link == "count" and not self.single
+        if unbounded and self.edge is not None and (direction * (levels - self.edge) < 0).any():
+            raise DataError(
+                f"The model cannot count values short of {self.edge:z.10g}, the least that it has seen. "
+                "Choose a higher level, or use Peaks."
+            )
         if self.threshold is not None and (short := direction * (levels - self.threshold) < 0).any():
             raise DataError(
                 f"The level {levels[short][0]:z.10g} falls short of the threshold {self.threshold:z.10g}, "
                 "and the model says nothing there."
             )
+        self.caution(levels, direction)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from evtbayes.checks import as_floats
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, warn
 from evtbayes.results.law import Curve, Lens, Named
 from evtbayes.results.roots import solve_level
 
@@ -28,6 +28,10 @@ class Setting:
 
     @classmethod
     def of(cls, model: "Model", per: str, at: Any, block_size: float | None = None) -> "Setting":
+        if per == "value" and model._sample.observations == model._sample.exceedances > 0:
+            warn(
+                "Every value passes the threshold, so this answer is for one exceedance, not any observation."
+            )
         return cls(model, model._lens(per, block_size), *model._parameters.matrices(at))
 
     def curve(self, named: Named) -> Curve:
@@ -56,6 +60,8 @@ class Question:
 
     def dataset(self, variables: dict[str, np.ndarray]) -> xr.Dataset:
         """Label arrays shaped (values, rows)."""
+        if self.dim in ("period", "p"):
+            self.setting.lens.caution(variables["estimate"], self.setting.direction)
         at, units = self.setting.at, self.setting.model._sample.units
         shape = {self.dim: self.values.size} if self.dim else {}
         coords: dict[str, Any] = {self.dim: self.values} if self.dim else {}
@@ -88,7 +94,7 @@ def tail_chances(setting: Setting, p: np.ndarray) -> np.ndarray:
     if ((p <= 0) | (p >= 1)).any():
         raise DataError(f"p must lie strictly between 0 and 1, not {p[(p <= 0) | (p >= 1)][0]:g}.")
     chances, highest = 1 - p if setting.direction > 0 else p, setting.lens.highest
-    if (outside := chances > highest).any():
+    if (outside := chances > highest * (1 + 1e-9)).any():
         needed = f"above {1 - highest:.6g}" if setting.direction > 0 else f"below {highest:.6g}"
         raise DataError(
             f"p = {p[outside][0]:g} is outside the tail that this model describes: it must be {needed}."
@@ -160,10 +166,9 @@ def design_level(setting: Setting, named: Named, years: float, risk: float) -> f
     """The level passed at least once with predictive probability `risk`; the rows share the years."""
     curve, lens = setting.curve(named), setting.lens
     yearly = -np.log1p(-risk) / years
-    if lens.threshold is not None:
-        lens.chances_of(
-            1 / np.array([yearly if lens.link == "count" and not lens.single else -np.expm1(-yearly)])
-        )
+    lens.chances_of(
+        1 / np.array([yearly if lens.link == "count" and not lens.single else -np.expm1(-yearly)])
+    )
 
     def chance(level: np.ndarray) -> np.ndarray:
         return -np.expm1(-years * curve.hazard(level).mean(axis=1, keepdims=True))

@@ -40,7 +40,12 @@ def tail_integral(curve: Curve, near: Array, far: Array) -> np.ndarray:
     inner_ends = (far, near) if link == "none" else (near, far)
     low, high = (curve.variate(x) for x in inner_ends)
     if link == "count":
-        return _count_integral(curve, low, high)
+        # Short of the floor the chance stays what it is there.
+        flat = np.minimum(law.sign * law.value(low), law.sign * far) - law.sign * near
+        floored = low == curve.lens.floor
+        return _count_integral(curve, low, high) + np.where(
+            floored, np.maximum(flat, 0) * curve.chance_at(low), 0
+        )
     sure, rare = curve.log_weight + _SURE, curve.log_weight + _RARE
     start, stop = np.clip(low, sure, rare), np.clip(high, sure, rare)
     total = 0.0

@@ -66,7 +66,7 @@ def test_truncated_with_a_column_of_bounds(result):
 
 def test_censored_column(result):
     claims = eb.datasets.danish()
-    claims.assign(loss=claims["loss"].clip(upper=50), capped=(claims["loss"] >= 50) * 1).to_csv(
+    claims.assign(loss=claims["loss"].clip(upper=50), capped=claims["loss"] >= 50).to_csv(
         "c.csv", index=False
     )
     found = result("c.csv --model peaks --threshold 10 --years 11 --censored capped")
@@ -162,3 +162,16 @@ def test_table_from_standard_input(tmp_path):
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert "4.688" in next(line for line in done.stdout.splitlines() if line.startswith("100-year level"))
+
+
+@pytest.mark.parametrize(
+    ("command", "label"),
+    [
+        ("danish.csv --model truncated --family gpd --lower 1", "values"),
+        ("rain.csv --block-size 300", "blocks"),
+    ],
+)
+def test_periods_that_are_not_years_say_so(capsys, command, label):
+    assert main(["fit", *command.split()]) == 0
+    printed = capsys.readouterr().out
+    assert f"1-in-100-{label} level" in printed and "-year level" not in printed

@@ -155,3 +155,52 @@ def test_displays_are_useful_and_escaped():
     assert "1,000,003.8" in repr(eb.BlockMaxima(Y + 1e6).fit(random_seed=1)).replace(
         "1000003.8", "1,000,003.8"
     )
+
+
+BY_YEAR = eb.datasets.portpirie().set_index("year")["sea_level"]
+
+
+@pytest.mark.parametrize(
+    ("y", "data"),
+    [
+        (BY_YEAR[::-1], eb.datasets.portpirie()),
+        (BY_YEAR.to_xarray()[::-1], BY_YEAR.to_frame().to_xarray()),
+        (BY_YEAR[::-1], pd.DataFrame(index=BY_YEAR.index.astype("int32"))),
+        (BY_YEAR, pd.DataFrame(index=BY_YEAR.index + 27)),
+    ],
+)
+def test_labels_that_disagree_are_refused(y, data):
+    with pytest.raises(eb.DataError, match="labels"):
+        eb.BlockMaxima(y, data=data, mu="year")
+
+
+def test_an_xarray_coordinate_is_a_covariate():
+    assert (
+        eb.BlockMaxima(BY_YEAR.to_xarray(), mu="year").mle().loglik
+        == eb.BlockMaxima(BY_YEAR, mu="year").mle().loglik
+    )
+
+
+@pytest.mark.parametrize(
+    "table", [eb.datasets.venice().rename(columns={"year": "WY"}), eb.datasets.venice().to_numpy(), VENICE.T]
+)
+def test_years_are_never_taken_for_ranks(table):
+    with pytest.raises(eb.DataError, match="blocks"):
+        eb.TopK(table, k=5)
+
+
+def test_single_precision_ties_with_a_limit_stay_ties():
+    assert eb.Peaks(RAIN.astype("float32"), 30.2).values.size == (RAIN > 30.2).sum() == 149
+    assert eb.TruncatedSample(PORT_PIRIE[Y >= 3.8].astype("float32"), "gumbel", 3.8).values.size == 50
+
+
+@pytest.mark.parametrize("code", [0, -999, 9999])
+def test_codes_for_gaps_are_noticed(code):
+    with pytest.warns(eb.EVTWarning, match=f"2 values of {code} "):
+        eb.BlockMaxima([*Y, code, code])
+
+
+@pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
+def test_rounding_makes_no_false_mode_under_the_flat_prior():
+    fit = eb.BlockMaxima(Y[:6], prior="flat").fit(sampler="direct", random_seed=1)
+    assert fit.idata["sample_stats"]["lp"].max() < 0 and fit.idata["posterior"]["xi"].median() < 2

@@ -61,3 +61,33 @@ def test_a_time_index_gives_the_year_as_a_covariate():
     year = pd.DataFrame({"year": 1914 + np.arange(len(RAIN)) / 365.25})
     ours, given = (eb.PointProcess(DAILY, 30, data=data, mu="year").mle() for data in (None, year))
     assert ours.params["mu_year"] == pytest.approx(given.params["mu_year"], abs=0.01 * given.se["mu_year"])
+
+
+@pytest.mark.parametrize(
+    ("make", "doubt"),
+    [
+        (lambda: eb.Peaks(DAILY[DAILY > 30], 28, years=48), "cut off"),
+        (lambda: eb.Peaks(DAILY[DAILY.index.month > 3], 30), "gaps.*years="),
+        (lambda: eb.Peaks(DAILY, 30, per_year=12), "dates span"),
+        (lambda: eb.Peaks(DAILY[DAILY > 30], 30, years=48).mle().quantile(0.99), "one exceedance"),
+        (
+            lambda: (
+                eb.PointProcess(DAILY[:4000], 25, mu="year")
+                .mle()
+                .return_level(1.2, at={"year": [1500, 2300]}, method="delta")
+            ),
+            "short of 25",
+        ),
+    ],
+)
+def test_doubtful_records_and_questions(make, doubt):
+    with pytest.warns(eb.EVTWarning, match=doubt):
+        make()
+
+
+def test_sound_records_raise_no_doubt(recwarn):
+    eb.Peaks(DAILY[DAILY > 30], 30, years=48)
+    eb.Peaks(
+        DANISH.set_axis(pd.date_range("1980", periods=len(DANISH)).repeat(2)[: len(DANISH)]), 10, years=3
+    )
+    assert not recwarn

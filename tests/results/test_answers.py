@@ -194,3 +194,14 @@ def test_summary_is_arvizs():
     summary = fit.summary()
     assert summary.loc["mu", "eti95_ub"] == pytest.approx(np.quantile(draws_of(fit, "mu"), 0.975))
     assert summary["ess_bulk"].min() == pytest.approx(fit.diagnostics["ess_bulk"], rel=1e-3)
+
+
+def test_a_limited_layer_never_pays_more_than_its_limit():
+    fit = eb.TopK(DANISH, k=109, n=len(DANISH)).fit(random_seed=1)
+    with pytest.warns(eb.EVTWarning, match=r"short of 10\.01"):
+        layer = fit.layer_premium(10, 0)
+    assert layer["predictive"] < layer["upper"] <= 10 and layer["prob_infinite"] == 0
+    with pytest.warns(eb.EVTWarning, match=r"short of 10\.01"):
+        fit.value_at_risk(0.8)
+    with pytest.raises(eb.DataError, match=r"short of 3\.57"):
+        eb.BlockMaxima(PORT_PIRIE).mle().layer_premium(1, 3, per="year")

@@ -24,19 +24,16 @@ USUAL_PERIODS = (10, 50, 100)
 class Clock:
     """What a model counts its return periods in."""
 
-    unit: str  # "year"; "sample" for one top-k sample; "observation" without time; "value" if truncated
+    unit: str  # see `Sample.period_unit`
     lens: Lens
     record: float  # the length of the data, in that unit
 
     @classmethod
     def of(cls, fit: Fit) -> Self:
         model, sample = fit.model, fit.model._sample
-        if sample.lower is not None:
-            return cls("value", model._lens("year"), len(sample.values))
-        if sample.threshold is not None and sample.years is None:
+        if sample.period_unit == "observation":
             return cls("observation", model._lens("value"), sample.observations)
-        unit = "sample" if len(sample.values) == 1 else "year"
-        return cls(unit, model._lens("year"), sample.years or len(sample.values))
+        return cls(sample.period_unit, model._lens("year"), sample.years or len(sample.values))
 
     @property
     def horizon(self) -> float:
