@@ -20,13 +20,18 @@ def _off_zero(xi: Array) -> Array:
 def reduce(z: Array, xi: Array, xp: Any = np) -> Array:
     """t = log1p(xi z) / xi: -inf from a lower end point down, and inf from an upper one up."""
     if xp is np:
-        xi = _off_zero(xi)
-        t = np.asarray(xi * z)
-        with np.errstate(divide="ignore"):  # in place, since this is the samplers' innermost loop
-            return np.divide(np.log1p(np.maximum(t, -1.0, out=t), out=t), xi, out=t)[()]
+        return reduce_in_place(np.asarray(z + np.zeros(np.shape(xi))), xi)[()]
     infinite = xp.isinf(z)
     t, outside = _reduce_inside(xp.where(infinite, 0.0, z), xi, xp)
     return xp.where(infinite | outside, xp.where(z > 0, np.inf, -np.inf), t)
+
+
+def reduce_in_place(z: np.ndarray, xi: Array) -> np.ndarray:
+    """`reduce`, overwriting z: the samplers' innermost loop has no time for temporary arrays."""
+    xi = _off_zero(xi)
+    np.maximum(np.multiply(z, xi, out=z), -1.0, out=z)
+    with np.errstate(divide="ignore"):
+        return np.multiply(np.log1p(z, out=z), 1 / xi, out=z)
 
 
 def _reduce_inside(z: Array, xi: Array, xp: Any) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The direct sampler: independence Metropolis, with all proposals evaluated at once in NumPy."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -52,14 +53,14 @@ class _Cloud:
     def weights(self, least_effective: float = 0) -> np.ndarray:
         """Normalised weights, flattened until they are worth that many points."""
         centred = np.maximum(self.log_weights - self.log_weights.max(), -1e6)
-        for power in 0.7 ** np.arange(30):
-            weights = np.exp(power * centred)
+        for step in range(30):
+            weights = np.exp(0.7**step * centred)
             weights /= weights.sum()
             if weights @ weights * least_effective <= 1:
                 break
         return weights
 
-    @property
+    @cached_property
     def efficiency(self) -> float:
         weights = self.weights()
         return float(1 / (weights @ weights) / weights.size)
@@ -110,15 +111,16 @@ def _metropolis(
     length = burn + draws * thin
     cloud = _Cloud.of(target, proposal, rng, chains * length)
     # A proposal is taken if its log-weight, plus an exponential variate, beats the current one's.
-    bids = (cloud.log_weights + rng.standard_exponential(chains * length)).tolist()
-    log_weights = cloud.log_weights.tolist()
-    taken = bytearray(chains * length)
-    for first in range(0, chains * length, length):
-        current = -np.inf
-        for i in range(first, first + length):
-            if bids[i] > current:
-                current, taken[i] = log_weights[i], 1
-    moved = np.frombuffer(taken, dtype=bool)
+    bids = cloud.log_weights + rng.standard_exponential(chains * length)
+    bids[::length] = np.inf  # each chain starts afresh
+    refused, current = [], -np.inf
+    for i, bid, log_weight in zip(range(bids.size), bids.tolist(), cloud.log_weights.tolist(), strict=True):
+        if bid > current:
+            current = log_weight
+        else:
+            refused.append(i)
+    moved = np.ones(bids.size, dtype=bool)
+    moved[refused] = False
     state = np.maximum.accumulate(moved * np.arange(moved.size))
     kept = state.reshape(chains, length)[:, burn::thin]
     theta = target.theta(cloud.points[:, kept.ravel()]).reshape(-1, chains, draws)

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.formulas.variate import Array, log_intensity, reduce
+from evtbayes.formulas.variate import Array, log_intensity, reduce_in_place
 from evtbayes.formulas.window import gev_log_window, gpd_log_window
 
-# Numbers in one block of work. Beyond 128 KiB, each temporary array costs fresh pages from the system.
-_TILE = 16_000
+# Numbers in one block of work, which should stay in the processor's cache.
+_TILE = 48_000
 # A parameter fixed at 0. PyTensor refuses the bools that comparing a Python float gives.
 FIXED = np.float64(0)
 
@@ -139,15 +139,19 @@ class Likelihood:
 
     def _tiles(
         self, group: Terms, theta: Sequence[np.ndarray]
-    ) -> Iterator[tuple[slice, Array, Array, list[np.ndarray]]]:
-        """Runs of terms, with their log sigma, xi and reduced variates, each as (terms, points)."""
+    ) -> Iterator[tuple[slice, Array, Array, np.ndarray]]:
+        """Runs of terms, with their log sigma, xi and reduced variates, which the next run overwrites."""
+        ends, terms = group.values.shape
         step = max(1, _TILE // len(theta[0]))
-        for start in range(0, group.row.size, step):
+        space = np.empty((ends, min(step, terms), len(theta[0])))
+        for start in range(0, terms, step):
             part = slice(start, start + step)
             if start == 0 or not self.predictors.stationary:
                 mu, log_sigma, xi = self.predictors(theta, group.row[part])
                 precision = np.exp(-log_sigma)
-            yield part, log_sigma, xi, [reduce((y[part, None] - mu) * precision, xi) for y in group.values]
+            z = np.subtract(group.values[:, part, None], mu, out=space[:, : terms - start])
+            z *= precision
+            yield part, log_sigma, xi, reduce_in_place(z, xi)
 
     def binding_values(self, side: int) -> tuple[np.ndarray, np.ndarray]:
         """Values, and their rows, that must lie inside the lower (side -1) or upper (1) end point."""

@@ -12,6 +12,7 @@ import numpy as np
 type Batched = Callable[[np.ndarray], np.ndarray]
 
 _STEP = 1e-4
+_TOLERANCE = 1e-5
 # A curvature below this is a standard error above 30 in a coordinate of order 1: a plateau, not a peak.
 _FLAT = 1e-3
 _LONGEST_MOVE = 2.0
@@ -46,8 +47,8 @@ def _derivatives(function: Batched, point: np.ndarray, step: float) -> tuple[flo
     return values[0], (ahead - behind)[:size] / (2 * step), hessian
 
 
-def maximise(function: Batched, start: np.ndarray, tolerance: float = 1e-5) -> Peak:
-    """Climb to a local maximum; converged means a true peak less than `tolerance` away."""
+def maximise(function: Batched, start: np.ndarray, rough: bool = False) -> Peak:
+    """Climb to a local maximum. A `rough` one takes its last step from up to half a deviation away."""
     point = start
     value, gradient, hessian = _derivatives(function, point, _STEP)
     converged, stalled = False, 0
@@ -57,9 +58,11 @@ def maximise(function: Batched, start: np.ndarray, tolerance: float = 1e-5) -> P
         move = axes @ (gradient @ axes / safe)
         length = np.abs(move).max()
         peaked = bool(curvature[0] > _FLAT and np.isfinite(value))
-        if length < tolerance or stalled > 3:
-            converged = peaked and (length < tolerance or gradient @ move < 1e-7)
-            point = point + move * (length < tolerance)
+        if length < _TOLERANCE or (rough and peaked and length < 0.3 and gradient @ move < 0.25):
+            point, converged = point + move, peaked
+            break
+        if stalled > 3:
+            converged = peaked and gradient @ move < 1e-7
             break
         move *= min(1.0, _LONGEST_MOVE / length)
         trial = _derivatives(function, point + move, _STEP)

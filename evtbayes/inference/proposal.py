@@ -8,6 +8,11 @@ import numpy as np
 _DEGREES = 6
 
 
+def _log_total(logs: np.ndarray) -> np.ndarray:
+    top = logs.max(axis=0)
+    return top if len(logs) == 1 else top + np.log(np.exp(logs - top).sum(axis=0))
+
+
 @dataclass(frozen=True)
 class Proposal:
     shares: np.ndarray  # (components,)
@@ -35,14 +40,14 @@ class Proposal:
         return height[:, None] - (_DEGREES + len(points)) / 2 * np.log(spread), spread
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
-        return np.logaddexp.reduce(self._components(points)[0])
+        return _log_total(self._components(points)[0])
 
     def refit(self, points: np.ndarray, weights: np.ndarray, steps: int = 1) -> "Proposal":
         """Steps of weighted EM (Cappé et al. 2008). The weights sum to 1."""
         fitted, effective = self, 1 / (weights @ weights)
         for _ in range(steps):
             logs, spread = fitted._components(points)
-            belongs = np.exp(logs - np.logaddexp.reduce(logs)) * weights + 1e-300
+            belongs = np.exp(logs - _log_total(logs)) * weights + 1e-300
             shares = belongs.sum(axis=1)
             pull = belongs / spread
             pull /= pull.sum(axis=1, keepdims=True)

@@ -22,7 +22,8 @@ class Target:
     log_prior: Callable[[Sequence[np.ndarray]], Any] | None = None
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
-        return np.concatenate([self._log_density(part) for part in self._split(u)])
+        parts = [self._log_density(part) for part in self._split(u)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def theta(self, u: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -31,7 +32,7 @@ class Target:
     def _split(self, u: np.ndarray) -> list[np.ndarray]:
         # With covariates a chart holds a number for every row and point.
         predictors = self.likelihood.predictors
-        step = 2048 if predictors.stationary else max(8, 2**17 // len(predictors.bases[1]))
+        step = 4096 if predictors.stationary else max(8, 2**17 // len(predictors.bases[1]))
         return [u[:, start : start + step] for start in range(0, u.shape[1], step)]
 
     def _log_density(self, u: np.ndarray) -> np.ndarray:

@@ -218,11 +218,11 @@ class Model(Displayed, ABC):
                 drawn = self._prior.draw(np.random.default_rng(0), 200)
                 starts = np.array([target.chart.encode(theta) for theta in drawn.T]).T
                 start = starts[:, np.argmax(target(starts))]
-        peak = maximise(target, start, tolerance=2e-3)
+        smooth = self._prior.is_default and self._parameters.predictors.stationary
+        peak = maximise(target, start, rough=smooth)
         if peak.value == -np.inf:
             raise DataError("The prior has no mass where the data can be. Is it in the data's units?")
-        smooth = self._prior.is_default and self._parameters.predictors.stationary and peak.converged
-        return peak if smooth else settle(target, peak)
+        return peak if smooth and peak.converged else settle(target, peak)
 
     @cached_property
     def _maximum(self) -> tuple[Target, Peak] | str:
