@@ -132,7 +132,9 @@ class JointPrior:
         linear = list(rng.standard_normal((len(self._normal), count)))
         for name, marginal in self.marginals.items():
             parameter, drawn = self._parameters[name], marginal.draw(rng, count)
-            linear.append((np.log(drawn) if parameter.log else drawn) - parameter.offset)
+            if parameter.log:  # a vague prior's draws overflow, and are draws all the same
+                drawn = np.where(drawn >= 0, np.log(np.clip(drawn, 1e-150, 1e150)), np.nan)
+            linear.append(drawn - parameter.offset)
         return np.linalg.inv(np.vstack([self._normal, self._forms])) @ np.array(linear)
 
     def describe(self) -> str:
