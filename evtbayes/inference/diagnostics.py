@@ -5,7 +5,7 @@ takes over a whole fit.
 """
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import scipy
@@ -25,18 +25,22 @@ def _normal_scores(size: int) -> np.ndarray:
     return scipy.special.ndtri((np.arange(2 * size - 1) / 2 + 5 / 8) / (size + 1 / 4))
 
 
-def _rank_normalise(flat: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's normal scores, and the rows sorted."""
-    rows, size = flat.shape
-    order = (np.argsort(flat) + size * np.arange(rows)[:, None]).ravel()
-    ordered = flat.ravel()[order]
-    new = np.concatenate(([True], ordered[1:] != ordered[:-1], [True]))
+def _sort(flat: np.ndarray, kind: Literal["stable"] | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """The flat indices that sort each row, and the rows sorted."""
+    order = np.argsort(flat, kind=kind) + flat.shape[1] * np.arange(len(flat))[:, None]
+    return order, flat.take(order)
+
+
+def _rank_normalise(order: np.ndarray, ordered: np.ndarray) -> np.ndarray:
+    """The normal scores of sorted rows, put back where their values came from."""
+    size, values = ordered.shape[1], ordered.ravel()
+    new = np.concatenate(([True], values[1:] != values[:-1], [True]))
     new[::size] = True
     edges = np.flatnonzero(new)
     lengths = edges[1:] - edges[:-1]
-    scores = np.empty(flat.size)
-    scores[order] = np.repeat(_normal_scores(size)[2 * (edges[:-1] % size) + lengths - 1], lengths)
-    return scores.reshape(flat.shape), ordered.reshape(flat.shape)
+    scores = np.empty(values.size)
+    scores[order.ravel()] = np.repeat(_normal_scores(size)[2 * (edges[:-1] % size) + lengths - 1], lengths)
+    return scores.reshape(ordered.shape)
 
 
 def mixing(draws: np.ndarray) -> Mixing:
@@ -44,9 +48,12 @@ def mixing(draws: np.ndarray) -> Mixing:
     count, length = len(draws), draws.shape[2] // 2
     flat = np.concatenate([draws[..., :length], draws[..., -length:]], axis=1).reshape(count, -1)
     size = flat.shape[1]
-    scores, ordered = _rank_normalise(flat)
+    order, ordered = _sort(flat)
+    scores = _rank_normalise(order, ordered)
     median = (ordered[:, size // 2, None] + ordered[:, size // 2 - 1, None]) / 2
-    folded, _ = _rank_normalise(np.abs(flat - median))
+    # Distances from the median fall and then rise, and a stable sort merges such runs quickly.
+    merge, distances = _sort(np.abs(ordered - median), "stable")
+    folded = _rank_normalise(order.take(merge), distances)
     tails = [flat <= ordered[:, int(p * (size - 1)), None] for p in (0.05, 0.95)]
     series = np.concatenate([folded, scores, *tails]).reshape(4 * count, -1, length)
 

@@ -113,16 +113,23 @@ def _metropolis(
     # A proposal is taken if its log-weight, plus an exponential variate, beats the current one's.
     bids = cloud.log_weights + rng.standard_exponential(chains * length)
     bids[::length] = np.inf  # each chain starts afresh
-    refused, current = [], -np.inf
-    for i, bid, log_weight in zip(range(bids.size), bids.tolist(), cloud.log_weights.tolist(), strict=True):
-        if bid > current:
-            current = log_weight
-        else:
-            refused.append(i)
-    moved = np.ones(bids.size, dtype=bool)
-    moved[refused] = False
+    moved = accepted(bids, cloud.log_weights)
     state = np.maximum.accumulate(moved * np.arange(moved.size))
     kept = state.reshape(chains, length)[:, burn::thin]
     theta = target.theta(cloud.points[:, kept.ravel()]).reshape(-1, chains, draws)
     checks = {"acceptance": float(moved.mean()), "pareto_k": pareto_k(cloud.log_weights)}
     return Run(theta, cloud.log_density[kept], mixing(theta)._asdict() | checks)
+
+
+def accepted(bids: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+    """Which bids beat the log-weight of the last one accepted. The first always does."""
+    moved = np.ones(bids.size, dtype=bool)
+    # Most proposals are taken, so only runs of refusals are walked, through views that index quickly.
+    taken, bid, weight, end = moved.data, np.append(bids, np.inf).data, log_weights.data, 0
+    for held in np.flatnonzero(bids[1:] <= log_weights[:-1]).tolist():
+        if held >= end:
+            current, end = weight[held], held + 1
+            while bid[end] <= current:
+                taken[end] = False
+                end += 1
+    return moved

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 import evtbayes as eb
-from evtbayes.inference import diagnostics
+from evtbayes.inference import diagnostics, direct
 from evtbayes.inference.optimise import maximise
 from evtbayes.inference.proposal import Proposal
 from tests.catalogue import CATALOGUE
@@ -127,3 +127,16 @@ def test_a_direct_fit_does_not_import_pymc():
         "'matplotlib'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+@given(st.integers(0, 2**32 - 1), st.floats(0.01, 20), st.integers(1, 200))
+def test_acceptance_is_that_of_a_step_by_step_chain(seed, spread, count):
+    rng = np.random.default_rng(seed)
+    log_weights = np.round(spread * rng.standard_normal(count))
+    bids = log_weights + np.round(rng.standard_exponential(count))  # rounded, so that some tie
+    bids[::50] = np.inf
+    expected, current = [], -np.inf
+    for bid, log_weight in zip(bids, log_weights, strict=True):
+        expected.append(bid > current)
+        current = log_weight if bid > current else current
+    assert direct.accepted(bids, log_weights).tolist() == expected
