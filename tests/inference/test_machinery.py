@@ -94,6 +94,15 @@ def test_units_do_not_matter(name, factor, shift):
     np.testing.assert_allclose((moved - shift) / factor, plain, rtol=1e-4)
 
 
+@pytest.mark.parametrize(("factor", "shift"), [(1e-6, 0), (1e9, 0), (1, 1e6)])
+def test_nuts_sees_the_same_density_in_any_units(factor, shift):
+    def slope(y):
+        gradient = eb.BlockMaxima(y).to_pymc().compile_dlogp(mode="FAST_COMPILE")
+        return gradient({"coordinates": np.array([1.0, -0.5, 2.0])})
+
+    np.testing.assert_allclose(slope(PORT_PIRIE * factor + shift), slope(PORT_PIRIE), rtol=1e-4)
+
+
 @given(st.integers(0, 10_000), st.floats(-0.45, 1), st.integers(15, 200))
 @pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
 def test_minima_mirror_maxima_and_levels_are_ordered(seed, xi, n):
