@@ -2,7 +2,7 @@
 
 import evtbayes as eb
 
-sea_level = eb.datasets.portpirie()["sea_level"].rename("Sea level")
+sea_level = eb.datasets.portpirie().set_index("year")["sea_level"].rename("Sea level")
 sea_level.attrs["units"] = "m"
 fit = eb.BlockMaxima(sea_level).fit(random_seed=1)
 

@@ -9,7 +9,7 @@ import pandas as pd
 from evtbayes import classical, records
 from evtbayes.checks import as_number, one_of, plural, tail_sign
 from evtbayes.errors import DataError, FitError
-from evtbayes.model.sample import as_censored, as_stored, labels_of, present_values
+from evtbayes.model.sample import as_censored, as_stored, index_of, labels_of, present_values, years_at
 from evtbayes.records.runs import cluster_peaks
 from evtbayes.records.timeline import CONFLICT_ADVICE, YEAR, observed_years, seconds, tidy_order, timed
 
@@ -86,6 +86,7 @@ def find_exceedances(
     fields = labels | {
         "values": values[order[peaks]],
         "censored": mask[order[peaks]] if mask is not None and mask[order[peaks]].any() else None,
+        "when": years_at(index_of(x) if series is None else series.index, order[peaks]),
         "tail": tail,
         "threshold": threshold,
         "observations": observed.size,

@@ -13,7 +13,7 @@ from evtbayes.errors import DataError
 from evtbayes.inference.likelihood import Terms
 from evtbayes.model.base import Model, ParametersAt
 from evtbayes.model.covariates import read_covariates
-from evtbayes.model.sample import Sample, as_censored, labels_of, present_values
+from evtbayes.model.sample import Sample, as_censored, index_of, labels_of, present_values, years_at
 from evtbayes.records.columns import holds_years, time_part
 from evtbayes.results.law import Law, Lens
 
@@ -123,6 +123,7 @@ class BlockMaxima(_Blocks):
             warnings=left_out,
             censored=None if mask is None else mask[present],
             block_size=_as_block_size(block_size, "block_size"),
+            when=years_at(index_of(y), present),
             **labels_of(y),
             **read_covariates(y, data, values.size, present, mu=mu, sigma=sigma, xi=xi),
         )
@@ -210,6 +211,7 @@ class TopK(_Blocks):
             tail,
             warnings=(f"Left out {plural(empty, 'block')} with only missing values.",) if empty else (),
             block_size=size,
+            when=years_at(index_of(y), present) if len(values) > 1 else None,
             **labels_of(y),
             **read_covariates(y, data, len(values), present, mu=mu, sigma=sigma, xi=xi),
         )

@@ -8,6 +8,7 @@ import pandas as pd
 
 from evtbayes.checks import as_vector, missing_note, plural, tail_sign
 from evtbayes.errors import DataError
+from evtbayes.records.columns import holds_years
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Sample:
     covariates: pd.DataFrame | None = None
     block_size: float | None = None
     yearly: bool = True  # unless the blocks were cut by length
+    when: np.ndarray | None = None  # the year of each value or block, with its fraction; for plots
     # Over a threshold only:
     threshold: float | None = None
     observations: int = 0
@@ -74,6 +76,18 @@ def index_of(x: Any) -> pd.Index | None:
     if isinstance(x, pd.Series | pd.DataFrame):
         return x.index
     return next((x.get_index(dim) for dim in getattr(x, "dims", ())), None)
+
+
+def years_at(index: pd.Index | None, rows: np.ndarray) -> np.ndarray | None:
+    """The years of those rows, if the index holds dates or is a named column of years."""
+    if index is None:
+        return None
+    index = index[rows].asfreq("h", "start") if isinstance(index, pd.PeriodIndex) else index[rows]
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
+        index = index.year + (index.day_of_year - 1 + index.hour / 24) / (365 + index.is_leap_year)
+    elif index.name is None or not holds_years(index.to_series()):
+        return None
+    return None if index.hasnans else index.to_numpy(float, copy=True)
 
 
 def labels_of(x: Any) -> dict[str, Any]:

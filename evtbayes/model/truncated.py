@@ -14,7 +14,16 @@ from evtbayes.inference.likelihood import Terms
 from evtbayes.model.base import Model, ParametersAt
 from evtbayes.model.maxima import units_of_blocks
 from evtbayes.model.parameters import FAMILIES, inner_values
-from evtbayes.model.sample import Sample, as_censored, as_stored, check_aligned, labels_of, present_values
+from evtbayes.model.sample import (
+    Sample,
+    as_censored,
+    as_stored,
+    check_aligned,
+    index_of,
+    labels_of,
+    present_values,
+    years_at,
+)
 from evtbayes.results.law import Law, Lens
 
 _FAMILIES = ("gev", "gumbel", "gumbel_min", "gpd", "weibull", "frechet")
@@ -104,6 +113,7 @@ class TruncatedSample(Model):
             lower=low,
             upper=high,
             threshold=threshold,
+            when=years_at(index_of(x), present),
             **labels_of(x),
         )
         self._build(sample, prior)

@@ -76,7 +76,7 @@ def trend(
     prob: float = 0.95,
     at: Any = None,
 ) -> Axes:
-    """The data against a covariate, with the return levels along it; without covariates, in their order.
+    """The data against a covariate, with the return levels along it; otherwise by year, or in order.
 
     Parameters
     ----------

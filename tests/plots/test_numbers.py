@@ -308,3 +308,50 @@ def test_tail_index_uses_the_same_number_of_values_for_each_method():
     }
     assert table["estimate"].to_dict() == pytest.approx(expected)
     assert (table["k"] == 200).all()
+
+
+GUMBEL = np.random.default_rng(1).gumbel(30, 5, 40)
+YEARS = np.arange(1900, 1980, 2)
+
+
+@pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
+@pytest.mark.parametrize(
+    ("index", "expected"),
+    [
+        (pd.Index(YEARS, name="year"), YEARS),
+        (pd.Index(YEARS[::-1], name="Water year"), YEARS[::-1]),
+        (pd.to_datetime([f"{year}-07-02" for year in YEARS]).tz_localize("Asia/Tokyo"), YEARS + 0.5),
+        (pd.period_range("1100", periods=40, freq="Y"), np.arange(1100, 1140)),
+        (pd.Index(YEARS), None),  # what filtering a long table leaves
+        (pd.Index(np.arange(40), name="station"), None),
+        (pd.Index([np.nan, *YEARS[1:]], name="year"), None),
+        (pd.MultiIndex.from_arrays([YEARS, YEARS]), None),
+    ],
+)
+def test_data_are_placed_by_year_where_the_index_gives_one(index, expected, tmp_path):
+    y = pd.Series(GUMBEL, index).mask(np.arange(40) == 3)
+    eb.BlockMaxima(y).fit(draws=50, sampler="direct", random_seed=1).save(tmp_path / "fit.nc")
+    fitted, observed = plots.trend_data(eb.load(tmp_path / "fit.nc"))
+    assert (fitted.attrs["covariate"] == "Year") == (expected is not None)
+    places = np.arange(1, 40) if expected is None else np.delete(expected, 3)
+    np.testing.assert_allclose(observed["x"], places, rtol=0, atol=1 / 365)
+    np.testing.assert_array_equal(observed["value"], y.dropna())
+    assert (fitted["x"].min(), fitted["x"].max()) == (observed["x"].min(), observed["x"].max())
+
+
+@pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda y: eb.Peaks(y, 28, years=80),
+        lambda y: eb.PointProcess(y, 28, years=80),
+        lambda y: eb.TruncatedSample(y, "gumbel", lower=10),
+        lambda y: eb.TopK(pd.DataFrame({"first": y, "second": y - 3})),
+    ],
+)
+def test_each_value_keeps_its_year_when_rows_are_shuffled(make):
+    y = pd.Series(GUMBEL, pd.to_datetime(YEARS.astype(str))).mask(YEARS == 1910).sample(40, random_state=1)
+    observed = plots.trend_data(make(y).fit(draws=50, sampler="direct", random_seed=1)).observed
+    first = observed[observed["rank"] == 1]
+    assert len(first) > 25
+    np.testing.assert_array_equal(first["value"], pd.Series(GUMBEL, YEARS)[first["x"].astype(int)])

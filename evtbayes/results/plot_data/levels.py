@@ -198,7 +198,9 @@ def trend_data(
                 "This model has no covariates; leave covariate= out, or give the model a formula."
             )
         covariate, x = "Position among the fitted values", np.arange(1, len(sample.values) + 1)
-        grid: np.ndarray = x[[0, -1]]
+        if sample.when is not None and np.ptp(sample.when) > 0:
+            covariate, x = "Year", sample.when
+        grid: np.ndarray = np.array([x.min(), x.max()])
         path = None
     else:
         covariate = one_of(_main(known) if covariate is None else covariate, list(known), "covariate")
