@@ -65,7 +65,8 @@ def sample_nuts(
         _COMPILED[model],
         draws=draws,
         chains=chains,
-        target_accept=0.9,
+        # A truncated likelihood's ridge bends, and the usual step leaves it about once in 1,000 draws.
+        target_accept=0.99 if model._ridged else 0.9,
         seed=int(np.random.default_rng(seed).integers(2**31)),
         progress_bar=progressbar,
         save_warmup=False,
