@@ -3,7 +3,7 @@
 The location is a random walk over evenly spaced knots, with straight lines between them. The data decide
 the size of its steps. Years may be missing.
 
-Sample with `target_accept=0.95`: the unknown step size makes a funnel, as in any hierarchical model.
+Sample with `target_accept=0.99`: the unknown step size makes a funnel, as in any hierarchical model.
 """
 
 import numpy as np

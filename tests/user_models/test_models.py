@@ -52,7 +52,7 @@ def test_smooth_trend():
     year = np.delete(np.arange(1900, 2020), [40, 41, 42])
     mu = 3000 + 200 * np.sin((year - 1900) / 25)
     maxima = stats.genextreme.rvs(0.15, mu, 150, random_state=rng)
-    posterior = sample(builder("smooth_trend")(maxima, year), target_accept=0.95)
+    posterior = sample(builder("smooth_trend")(maxima, year), target_accept=0.99)
     recovers(posterior["mu"], mu, 75)
     recovers(posterior["sigma"], 150, 20)
     recovers(posterior["xi"], -0.15, 0.1)
