@@ -9,6 +9,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from evtbayes.classical.intervals import normal_score
 from evtbayes.inference.optimise import Batched, Peak
 
 # Coordinates are whitened and scaled so that a quadratic log-likelihood has the unit ball as its region.
@@ -22,7 +23,7 @@ _SLACK = 1e-4
 
 class Region:
     def __init__(self, loglik: Batched, peak: Peak, prob: float) -> None:
-        radius = scipy.special.ndtri((1 + prob) / 2)
+        radius = normal_score(prob)
         self._loglik, self._peak = loglik, peak
         axes, lengths, _ = np.linalg.svd(peak.root * radius)
         self._root, self._drop = axes * np.minimum(lengths, _LONGEST_AXIS), radius**2 / 2

@@ -135,8 +135,8 @@ class Model(Displayed, ABC):
 
     def _check_data(self) -> list[str]:
         frame = self._parameters
-        check_spread(self._exact_values, self._fewest(len(frame)), self._counted_noun)
         values = self._exact_values
+        check_spread(values, self._fewest(len(frame)), self._counted_noun)
         return check_ties(values, frame.sign, self._can_spike) + check_codes(values)
 
     @property
@@ -223,6 +223,13 @@ class Model(Displayed, ABC):
         if peak.value == -np.inf:
             raise DataError("The prior has no mass where the data can be. Is it in the data's units?")
         return peak if smooth and peak.converged else settle(target, peak)
+
+    @cached_property
+    def _vague_peak(self) -> tuple[np.ndarray, np.ndarray]:
+        """theta, as a column, and its deviations under a prior that says next to nothing, even of xi."""
+        twin = self._from_parts(self._sample, {}, (*self._prior_widths[:2], 2.0))
+        theta, point, root = twin._posterior.theta, twin._mode.point[:, None], twin._mode.root
+        return theta(point), np.linalg.norm(theta(point + root) - theta(point - root), axis=1) / 2
 
     @cached_property
     def _maximum(self) -> tuple[Target, Peak] | str:

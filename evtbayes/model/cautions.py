@@ -40,17 +40,12 @@ def of_sampling(found: Mapping[str, float], total: int) -> list[str]:
     return messages
 
 
-def _vague_twin(model: "Model") -> "Model":
-    """The same data under a prior that says next to nothing, even of xi."""
-    return model._from_parts(model._sample, {}, (*model._prior_widths[:2], 2.0))
-
-
 def of_prior(model: "Model") -> list[str]:
     """Checks of a chosen prior against the data, before any sampling."""
     prior = model._prior
     if prior.is_default or prior.is_flat:
         return []
-    chosen, own = (m._posterior.theta(m._mode.point[:, None]) for m in (model, _vague_twin(model)))
+    chosen, own = model._posterior.theta(model._mode.point[:, None]), model._vague_peak[0]
     with np.errstate(all="ignore"):
         loss = (model._likelihood(list(own)) - model._likelihood(list(chosen)))[0]
         excluded = not np.isfinite(prior.logp(list(own))).all()
@@ -80,7 +75,7 @@ def of_influence(model: "Model", theta: np.ndarray) -> list[str]:
     if shape.stop > shape.start and not prior.is_flat:
         i = shape.start
         if not prior.is_default:
-            alone, error = _shape_from_data(model, i)
+            alone, error = (part[i].item() for part in model._vague_peak)
             decided[i] = variance[i] < error**2 / 2 or abs(mean[i] - alone) > error
         # Where the data leave xi this open, long return levels hang on the prior's tail, however wide it is.
         if decided[i] or (variance[i] > 0.3**2 and "xi" not in prior.marginals):
@@ -102,16 +97,6 @@ def of_influence(model: "Model", theta: np.ndarray) -> list[str]:
             "abruptly than this model allows. Check them for a cap or for truncation."
         )
     return messages
-
-
-def _shape_from_data(model: "Model", index: int) -> tuple[float, float]:
-    twin = _vague_twin(model)
-    mode = twin._mode
-    offsets = np.hstack([mode.root, -mode.root])
-    shapes = twin._posterior.theta(mode.point[:, None] + offsets)[index].reshape(2, -1)
-    return twin._posterior.theta(mode.point[:, None])[index, 0], float(
-        np.linalg.norm(shapes[0] - shapes[1]) / 2
-    )
 
 
 def check_proper(model: "Model") -> None:

@@ -10,6 +10,7 @@ from evtbayes.checks import as_floats, plural
 from evtbayes.errors import DataError
 from evtbayes.model import formula_guard
 from evtbayes.model.sample import check_aligned, index_of
+from evtbayes.records.timeline import decimal_years
 
 
 def as_table(data: Any, name: str) -> pd.DataFrame:
@@ -23,7 +24,7 @@ def as_table(data: Any, name: str) -> pd.DataFrame:
     index = table.index
     extra = {level: index.get_level_values(level) for level in index.names if isinstance(level, str)}
     if isinstance(index, pd.DatetimeIndex):
-        extra["year"] = index.year + (index.day_of_year - 1) / (365 + index.is_leap_year)
+        extra["year"] = decimal_years(index)
     return table.assign(**{label: column for label, column in extra.items() if label not in table})
 
 

@@ -9,6 +9,7 @@ import pandas as pd
 from evtbayes.checks import as_vector, missing_note, plural, tail_sign
 from evtbayes.errors import DataError
 from evtbayes.records.columns import holds_years
+from evtbayes.records.timeline import decimal_years
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,7 @@ def years_at(index: pd.Index | None, rows: np.ndarray) -> np.ndarray | None:
         return None
     index = index[rows].asfreq("h", "start") if isinstance(index, pd.PeriodIndex) else index[rows]
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
-        index = index.year + (index.day_of_year - 1 + index.hour / 24) / (365 + index.is_leap_year)
+        index = decimal_years(index, index.hour)
     elif index.name is None or not holds_years(index.to_series()):
         return None
     return None if index.hasnans else index.to_numpy(float, copy=True)

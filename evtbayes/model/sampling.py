@@ -32,12 +32,8 @@ def fit(
         raise DataError(prior.unusable)
     if prior.is_flat and model._ridged:
         cautions.check_proper(model)
-    reason = "it was asked for"
-    if sampler == "auto":
-        sampler, reason = _choose(model)
-        may_switch = True
-    else:
-        may_switch = False
+    may_switch = sampler == "auto"
+    sampler, reason = _choose(model) if may_switch else (sampler, "it was asked for")
     if sampler == "direct":
         rng = np.random.default_rng(seed)
         run = direct.sample(model._posterior, model._mode, draws, chains, rng, model._ridged)

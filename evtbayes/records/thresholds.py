@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass, field
 from datetime import timedelta
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import evtbayes as eb  # eb.classical loads on first use: reading a file does not need it
-from evtbayes.checks import as_count, as_probability, as_vector, missing_note, plural
+from evtbayes.checks import as_count, as_vector, missing_note, plural
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.formulas.variate import expand
 from evtbayes.records.blocks import as_record
@@ -120,7 +119,7 @@ def parameter_stability(
         Indexed by `threshold`: `exceedances`, `sigma`, and `xi` and `modified_scale`, each with `_lower`
         and `_upper`. A fit that does not exist is NaN, as are the intervals where `xi <= -0.5`.
     """
-    data, z = _Tail(x, tail, run), NormalDist().inv_cdf((1 + as_probability(prob)) / 2)
+    data, z = _Tail(x, tail, run), eb.classical.intervals.normal_score(prob)
     levels, rows = data.levels(thresholds), []
     for level in levels:
         excesses = data.excesses(level)

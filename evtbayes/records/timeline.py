@@ -96,6 +96,11 @@ def seconds(index: pd.DatetimeIndex) -> np.ndarray:
     return elapsed
 
 
+def decimal_years(index: pd.DatetimeIndex | pd.PeriodIndex, hours: Any = 0) -> pd.Index:
+    """The year, with its fraction, at `hours` into each stamp's day."""
+    return index.year + (index.day_of_year - 1 + hours / 24) / (365 + index.is_leap_year)
+
+
 @dataclass(frozen=True)
 class Sampling:
     """How a record was sampled: for each stamp, in seconds, the time that it stands for."""

@@ -10,7 +10,7 @@ from evtbayes.plots.style import percent
 from evtbayes.results import questions
 from evtbayes.results.display import formatted
 from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.beliefs import parameter_label
+from evtbayes.results.plot_data.common import parameter_label
 from evtbayes.results.plot_data.goodness import pp_data
 from evtbayes.results.plot_data.levels import USUAL_PERIODS, Clock, covariates_at, describe_row
 from evtbayes.results.questions import Question
@@ -66,7 +66,7 @@ class Answer:
             row | {"place": place}
             for row, place in zip(_as_text(levels), places * len(self.periods), strict=True)
         ]
-        self.parameters = _as_text(parameters.rename(lambda name: parameter_label(fit, name)))
+        self.parameters = _as_text(parameters.rename(lambda name: parameter_label(name, self.sample.units)))
         self.main = self.levels[-1]
         self.units = f" {self.sample.units}" if self.sample.units else ""
         self.remarks += self._scope(at is None) + self._unseen(levels["estimate"])

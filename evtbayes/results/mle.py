@@ -1,6 +1,7 @@
 """The maximum likelihood fit."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import scipy
 import xarray as xr
 
 from evtbayes.checks import as_probability, one_of
+from evtbayes.classical.intervals import normal_score
 from evtbayes.errors import DataError, warn
 from evtbayes.inference.optimise import Peak, jacobian
 from evtbayes.inference.profile import Region
@@ -96,7 +98,7 @@ class MLE(Answers):
         with np.errstate(all="ignore"):
             estimate = scaled(self._estimates)[:, 0]
             if method == "delta":
-                reach = scipy.special.ndtri((1 + prob) / 2) * self._errors(scaled)
+                reach = normal_score(prob) * self._errors(scaled)
                 ends = np.array([estimate - reach, estimate + reach])
             else:
                 ends = self._region(prob).range(lambda u: scaled(self._named(u)))
@@ -139,8 +141,6 @@ class MLE(Answers):
 
     def shape_test(self) -> pd.Series:
         """The likelihood-ratio test of xi = 0: `xi`, the `statistic` and its two-sided `p_value`."""
-        from dataclasses import replace
-
         if "xi" not in self.params:
             raise DataError("The test of xi = 0 needs a model with one free xi: the GEV or the GPD.")
         sample = self.model._sample

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from evtbayes.checks import as_floats
+from evtbayes.classical.samples import as_probabilities
 from evtbayes.errors import DataError, warn
 from evtbayes.results.law import Curve, Lens, Named
 from evtbayes.results.roots import solve_level
@@ -91,8 +92,6 @@ def as_values(values: Any, name: str) -> np.ndarray:
 
 def tail_chances(setting: Setting, p: np.ndarray) -> np.ndarray:
     """The chance of passing the p-quantile, in the direction of the model's tail."""
-    if ((p <= 0) | (p >= 1)).any():
-        raise DataError(f"p must lie strictly between 0 and 1, not {p[(p <= 0) | (p >= 1)][0]:g}.")
     chances, highest = 1 - p if setting.direction > 0 else p, setting.lens.highest
     if (outside := chances > highest * (1 + 1e-9)).any():
         needed = f"above {1 - highest:.6g}" if setting.direction > 0 else f"below {highest:.6g}"
@@ -120,7 +119,9 @@ def return_level(model: "Model", periods: Any, at: Any) -> Question:
 
 def quantile(model: "Model", p: Any, at: Any, block_size: float | None) -> Question:
     setting = Setting.of(model, "value", at, block_size)
-    return _level_question(setting, "p", as_values(p, "p"), lambda p: tail_chances(setting, p))
+    return _level_question(
+        setting, "p", as_probabilities(as_values(p, "p")), lambda p: tail_chances(setting, p)
+    )
 
 
 def as_levels(setting: Setting, levels: Any, name: str = "levels") -> np.ndarray:

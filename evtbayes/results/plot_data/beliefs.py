@@ -8,7 +8,14 @@ import scipy
 
 from evtbayes.checks import as_number, one_of
 from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.common import check_fit, in_chunks, quantity_of, some_draws, with_units
+from evtbayes.results.plot_data.common import (
+    check_fit,
+    chosen_parameter,
+    in_chunks,
+    parameter_label,
+    quantity_of,
+    some_draws,
+)
 from evtbayes.results.plot_data.groups import groups_of
 
 type Statistic = str | Callable[[np.ndarray], float]
@@ -67,11 +74,6 @@ def predictive_check_data(fit: Fit, *, statistic: Statistic = "extreme") -> pd.D
     return table
 
 
-def parameter_label(fit: Fit, name: str) -> str:
-    in_units = name in ("mu", "sigma", "scale", "mu_intercept")
-    return with_units(name, fit.model._sample.units if in_units else "")
-
-
 def prior_posterior_data(fit: Fit, *, parameter: str | None = None) -> pd.DataFrame:
     """The numbers of `prior_posterior`.
 
@@ -83,10 +85,7 @@ def prior_posterior_data(fit: Fit, *, parameter: str | None = None) -> pd.DataFr
     """
     check_fit(fit)
     model = fit.model
-    names = list(model._parameters)
-    name = one_of(
-        ("xi" if "xi" in names else names[-1]) if parameter is None else parameter, names, "parameter"
-    )
+    name = chosen_parameter(model._parameters, parameter)
     posterior, positive = fit._named[name], model._parameters[name].log
     low, high = np.quantile(posterior, [0.002, 0.998])
     prior, notes = None, []
@@ -107,7 +106,7 @@ def prior_posterior_data(fit: Fit, *, parameter: str | None = None) -> pd.DataFr
             "posterior": _smooth(posterior, grid, positive),
         }
     )
-    table.attrs = {"quantity": parameter_label(fit, name), "notes": notes}
+    table.attrs = {"quantity": parameter_label(name, model._sample.units), "notes": notes}
     return table
 
 

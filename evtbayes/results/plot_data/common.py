@@ -1,12 +1,13 @@
 """What the plots' numbers share: a budget of draws and points, names, and the spacing of an axis."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from evtbayes.checks import as_probability
+from evtbayes.checks import as_probability, one_of
 from evtbayes.errors import DataError
 from evtbayes.results.fit import Fit
 from evtbayes.results.law import Named
@@ -62,6 +63,17 @@ def band(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:
 
 def with_units(name: str, units: str) -> str:
     return f"{name} ({units})" if units else name
+
+
+def chosen_parameter(names: Iterable[str], parameter: str | None) -> str:
+    """The one asked for; by default xi, or without it the last."""
+    names = list(names)
+    default = "xi" if "xi" in names else names[-1]
+    return one_of(default if parameter is None else parameter, names, "parameter")
+
+
+def parameter_label(name: str, units: str) -> str:
+    return with_units(name, units if name in ("mu", "sigma", "scale", "mu_intercept") else "")
 
 
 def quantity_of(fit: Fit) -> str:

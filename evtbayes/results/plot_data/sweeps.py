@@ -12,7 +12,13 @@ from evtbayes.checks import as_probability, as_sample, one_of, plural, tail_sign
 from evtbayes.classical.samples import as_counts, as_numbers
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.common import MOST_POINTS, shown, with_units
+from evtbayes.results.plot_data.common import (
+    MOST_POINTS,
+    chosen_parameter,
+    parameter_label,
+    shown,
+    with_units,
+)
 
 _ESTIMATORS = {"hill": classical.hill, "pickands": classical.pickands, "moment": classical.moment}
 
@@ -105,12 +111,10 @@ def _chosen(k: Any) -> np.ndarray:
 
 
 def _refitted(model: Any, k: Any, parameter: str | None, prob: float) -> pd.DataFrame:
-    sample, names = model._sample, list(model._parameters)
+    sample = model._sample
     if sample.values.ndim != 2:
         raise DataError("Stability over k needs a TopK model, or one sample; try threshold_stability.")
-    name = one_of(
-        ("xi" if "xi" in names else names[-1]) if parameter is None else parameter, names, "parameter"
-    )
+    name = chosen_parameter(model._parameters, parameter)
     blocks, most = sample.values.shape
     first = 1 if blocks >= 10 else min(max(3, most // 4), 20 // blocks, most)
     usual = np.arange(first, most + 1) if most - first < 25 else np.geomspace(first, most, 25).round()
@@ -127,8 +131,7 @@ def _refitted(model: Any, k: Any, parameter: str | None, prob: float) -> pd.Data
     if blank:
         warn(f"No maximum likelihood estimate at {plural(blank, 'value')} of k.")
     table.insert(0, "k", counts)
-    in_units = name in ("mu", "sigma", "mu_intercept")
-    label = "Shape xi" if name == "xi" else with_units(name, sample.units if in_units else "")
+    label = "Shape xi" if name == "xi" else parameter_label(name, sample.units)
     table.attrs = {"prob": prob, "quantity": label}
     return table
 
