@@ -23,6 +23,11 @@ def table(content, **options):
     return read(io.BytesIO(content.encode() if isinstance(content, str) else content), **options)
 
 
+def case_id(value):
+    """Bytes stay out of ids: a workbook's hold the time, and parallel workers must collect the same ids."""
+    return "bytes" if isinstance(value, bytes) else repr(value[:24])
+
+
 def workbook(**sheets):
     book, file = Workbook(), io.BytesIO()
     book.remove(book.active)
@@ -63,7 +68,7 @@ def workbook(**sheets):
             data=[["Title"], [], [None, "year", "level"], *([None, *r] for r in LEVELS.items())],
         ),
     ],
-    ids=lambda content: repr(content[:24]),
+    ids=case_id,
 )
 def test_every_way_of_saving_gives_the_same(content):
     assert pick(table(content)).to_dict() == LEVELS
@@ -162,7 +167,7 @@ def test_values(content, options, expected):
         (workbook(a=[[1], [2], [4]], b=[[1], [2], [4]]), "--sheet"),
         (workbook(a=[["x"], [1], [3], ["=A2*2"]]), "Line 4"),
     ],
-    ids=lambda value: repr(value[:24]),
+    ids=case_id,
 )
 def test_refusals_name_the_cause(content, message):
     with pytest.raises(DataError, match=message):
