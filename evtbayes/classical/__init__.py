@@ -17,6 +17,7 @@ from evtbayes.classical.gpd import GPDFit, gpd_covariance, gpd_mle
 from evtbayes.classical.intervals import Estimate, Interval
 from evtbayes.classical.largest import Weissman, weissman
 from evtbayes.classical.moments import Moments, gev_moments, gpd_mean_excess, gpd_moments
+from evtbayes.classical.outliers import LowOutliers, multiple_grubbs_beck
 from evtbayes.classical.parents import Norming, OrderStatistic, norming_constants, order_statistic
 from evtbayes.classical.pivot import weissman_u
 from evtbayes.classical.pwm import Parameters, gev_pwm, gpd_pwm, gumbel_pwm
@@ -32,6 +33,7 @@ __all__ = [
     "ExtremalIndex",
     "GPDFit",
     "Interval",
+    "LowOutliers",
     "Moments",
     "Norming",
     "OrderStatistic",
@@ -63,6 +65,7 @@ __all__ = [
     "mean_excess",
     "min_sample_size",
     "moment",
+    "multiple_grubbs_beck",
     "norming_constants",
     "order_statistic",
     "pickands",
