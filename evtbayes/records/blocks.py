@@ -1,4 +1,4 @@
-"""Cuts a record into years, seasons or blocks of one length, and judges which are complete enough."""
+"""Cuts a record into years, seasons, months or blocks of one length, and judges which are complete enough."""
 
 import calendar
 from dataclasses import dataclass, field, replace
@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_count, as_number, as_vector, plural, tail_sign
-from evtbayes.errors import DataError, warn
+from evtbayes.errors import DataError, Note, kind_of, warn
+from evtbayes.records.calendar_blocks import BlockScheme
 from evtbayes.records.timeline import (
-    CONFLICT_ADVICE,
     TICKS_A_SECOND,
     WEEKDAYS_NOTE,
     YEAR,
@@ -30,14 +30,31 @@ class Record:
     sign: int
     name: Any
     notes: list[str]
+    meaning: dict[str, Any]  # the `attrs` that its extremes inherit
 
     @property
     def times(self) -> pd.DatetimeIndex | None:
         return self.index if isinstance(self.index, pd.DatetimeIndex) else None
 
 
-def as_record(x: Any, tail: str) -> Record:
-    sign, series = tail_sign(tail), timed(x)
+def inherited_meaning(x: Any, tail: str | None) -> dict[str, Any]:
+    """The tail to take, which by default is the one that `x` was extracted from, and the units of `x`."""
+    attrs = getattr(x, "attrs", {})
+    extracted = attrs.get("tail") if str(attrs.get("tail")) in ("upper", "lower") else None
+    if tail is None:
+        tail = extracted or "upper"
+    elif tail_sign(tail) != tail_sign(extracted or tail):
+        warn(
+            f"The values were extracted from the {extracted} tail, but tail={tail!r} takes the other. "
+            "Leave tail out, unless you have changed their sign.",
+            "tail",
+        )
+    return {"tail": tail} | ({"units": attrs["units"]} if "units" in attrs else {})
+
+
+def as_record(x: Any, tail: str | None) -> Record:
+    meaning = inherited_meaning(x, tail)
+    sign, series = tail_sign(meaning["tail"]), timed(x)
     if isinstance(x, pd.DataFrame):
         if x.shape[1] != 1:
             raise DataError(
@@ -54,10 +71,10 @@ def as_record(x: Any, tail: str) -> Record:
             order, notes = tidy_order(series)
             values, index = values[order], index[order]
             for note in notes:
-                if note.endswith(CONFLICT_ADVICE):
+                if kind_of(note) == "conflict":
                     warn(note)
     values *= sign
-    return Record(values, index, sign, getattr(x, "name", None), notes)
+    return Record(values, index, sign, getattr(x, "name", None), notes, meaning)
 
 
 @dataclass
@@ -68,9 +85,17 @@ class Blocks:
     starts: np.ndarray
     stops: np.ndarray
     coverage: np.ndarray
-    noun: str
+    meaning: dict[str, Any]  # the `attrs` that say what a block is
     detail: str = ""
     cautions: list[str] = field(default_factory=list)
+
+    @property
+    def noun(self) -> str:
+        return self.meaning["block"]
+
+    def label(self, position: int) -> str:
+        label = self.labels[position]
+        return f"{label.year}-{label.month:02}" if self.noun == "month" else str(label)
 
 
 def reduce_blocks(ufunc: np.ufunc, values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -81,20 +106,17 @@ def reduce_blocks(ufunc: np.ufunc, values: np.ndarray, starts: np.ndarray, stops
     return result
 
 
-def cut(record: Record, start_month: Any, season: Any, block_size: Any, min_coverage: Any) -> Blocks:
+def cut(record: Record, scheme: BlockScheme, block_size: Any, min_coverage: Any) -> Blocks:
     """The blocks of a record that are complete enough. Warns of the others."""
-    least = as_number(min_coverage, "min_coverage")
-    if not 0 <= least <= 1:
-        raise DataError(f"min_coverage is a share between 0 and 1, such as 0.9, not {min_coverage!r}.")
-    first, months = _months(start_month, season)
+    least = as_coverage(min_coverage)
     if record.times is not None:
         if block_size is not None:
             raise DataError("block_size is for data without times; leave it out, or pass the bare values.")
         if record.times[0] == record.times[-1]:
             raise DataError("The record has a single time; give one that covers whole years.")
-        blocks = _by_calendar(record.values, record.times, first, months, judge=least > 0)
-    elif (first, months) != (1, 12):
-        raise DataError("start_month and season need dates: give a Series with a time index (--time).")
+        blocks = _by_calendar(record.values, record.times, scheme, judge=least > 0)
+    elif scheme != BlockScheme():
+        raise DataError("start_month, season and block need dates: give a Series with a time index (--time).")
     elif block_size is not None:
         blocks = _by_length(record.values, as_count(block_size, "block_size"))
     elif str(record.index.name).lower() == "year" and record.index.dtype.kind in "iu":
@@ -102,7 +124,7 @@ def cut(record: Record, start_month: Any, season: Any, block_size: Any, min_cove
     else:
         raise DataError(
             "The data have no times. Give a Series with a time index (--time), "
-            "or the number of values in a block: block_size= (--per-year)."
+            "or the number of values in a block: block_size= (--block-size)."
         )
     blocks = _complete(blocks, least, record)
     for caution in blocks.cautions:
@@ -110,24 +132,11 @@ def cut(record: Record, start_month: Any, season: Any, block_size: Any, min_cove
     return blocks
 
 
-def _months(start_month: Any, season: Any) -> tuple[int, int]:
-    """The first month of a block, and its length in months."""
-    first = as_count(start_month, "start_month")
-    if first > 12:
-        raise DataError(f"start_month must be a month from 1 to 12, not {start_month!r}.")
-    if season is None:
-        return first, 12
-    if first != 1:
-        raise DataError("Give start_month or season, not both: a season starts with its first month.")
-    if isinstance(season, str):
-        start = ("JFMAMJJASOND" * 2).find(season.upper())
-        if start >= 0 and 2 <= len(season) <= 12:
-            return start + 1, len(season)
-    else:
-        months = as_vector(season, "season")
-        if months.size <= 12 and np.isin(months, range(1, 13)).all() and (np.diff(months) % 12 == 1).all():
-            return int(months[0]), months.size
-    raise DataError(f'season must be consecutive months, such as "DJF" or [12, 1, 2], not {season!r}.')
+def as_coverage(min_coverage: Any) -> float:
+    least = as_number(min_coverage, "min_coverage")
+    if not 0 <= least <= 1:
+        raise DataError(f"min_coverage is a share between 0 and 1, such as 0.9, not {min_coverage!r}.")
+    return least
 
 
 def _by_length(values: np.ndarray, size: int) -> Blocks:
@@ -135,7 +144,8 @@ def _by_length(values: np.ndarray, size: int) -> Blocks:
     stops = np.minimum(starts + size, values.size)
     coverage = reduce_blocks(np.add, ~np.isnan(values), starts, stops) / size
     labels = pd.RangeIndex(1, starts.size + 1, name="block")
-    return Blocks(labels, starts, stops, coverage, "block", f" of {plural(size, 'value')}")
+    meaning = {"block": "block", "block_size": size}
+    return Blocks(labels, starts, stops, coverage, meaning, f" of {plural(size, 'value')}")
 
 
 def _by_label(record: Record, judge: bool) -> Blocks:
@@ -145,36 +155,32 @@ def _by_label(record: Record, judge: bool) -> Blocks:
     if starts.size != np.unique(years).size:
         raise DataError("The rows of a year are not together; sort them with .sort_index(kind='stable').")
     present = reduce_blocks(np.add, ~np.isnan(record.values), starts, stops)
-    blocks = Blocks(pd.Index(years[starts], name="year"), starts, stops, present / (stops - starts), "year")
+    labels = pd.Index(years[starts], name="year")
+    blocks = Blocks(labels, starts, stops, present / (stops - starts), BlockScheme().meaning)
     if judge and starts.size < years.size:
-        blocks.cautions.append("The rows have a year but no date, so absent rows cannot be noticed.")
+        blocks.cautions.append(
+            Note("The rows have a year but no date, so absent rows cannot be noticed.", "coverage")
+        )
     return blocks
 
 
-def _by_calendar(values: np.ndarray, times: pd.DatetimeIndex, first: int, months: int, judge: bool) -> Blocks:
-    years = np.arange(times[0].year - 1, times[-1].year + 1)
-    opens = ((years - 1970) * 12 + first - 1).astype("M8[M]")
-    closes = opens + np.timedelta64(months, "M")
+def _by_calendar(values: np.ndarray, times: pd.DatetimeIndex, scheme: BlockScheme, judge: bool) -> Blocks:
+    opens = scheme.openings(times[0].year, times[-1].year)
+    closes = opens + np.timedelta64(scheme.length, "M")
     starts, stops = _rows_at(times, opens), _rows_at(times, closes)
     lengths = (closes.astype("M8[s]") - opens.astype("M8[s]")).astype(float)
 
     present = ~np.isnan(values)
     counts = np.nan_to_num(reduce_blocks(np.add, present, starts, stops))
-    crosses = first + months > 13
-    noun = "year" if months == 12 else "season"
-    detail = f" from {calendar.month_name[first]} to {calendar.month_name[(first + months - 2) % 12 + 1]}"
-    if crosses:
-        detail += ", each named by the year in which it ends"
-    if not counts.any():
-        raise DataError(f"No value falls in the {noun}{detail}; choose another season.")
-    within = slice(np.flatnonzero(stops > starts)[0], np.flatnonzero(stops > starts)[-1] + 1)
+    within = scheme.observed(counts > 0, stops > starts)
     starts, stops, lengths, counts = starts[within], stops[within], lengths[within], counts[within]
-    labels = pd.Index(years[within] + crosses, name="year")
     blocks = Blocks(
-        labels, starts, stops, np.sign(counts), noun, "" if (first, months) == (1, 12) else detail
+        scheme.labels(opens[within]), starts, stops, np.sign(counts), scheme.meaning, scheme.detail
     )
-    if counts.max() <= 3 and _is_annual(times[present]):
-        _check_annual(blocks, counts, months)
+    if scheme.monthly and counts.max() <= 3 and _typical_interval(times[present]) > 0.12 * YEAR:
+        raise DataError("The record has less than one value a month; leave block out, for yearly blocks.")
+    if counts.max() <= 3 and _typical_interval(times[present]) > 0.7 * YEAR:
+        _check_annual(blocks, counts, scheme.months, times[present])
     elif judge:
         _measure_coverage(blocks, times, present, lengths, counts)
     return blocks
@@ -188,18 +194,35 @@ def _rows_at(times: pd.DatetimeIndex, months: np.ndarray) -> np.ndarray:
     return np.searchsorted(times.asi8 // TICKS_A_SECOND[times.unit], edges.as_unit("s").asi8)
 
 
-def _is_annual(times: pd.DatetimeIndex) -> bool:
-    return len(times) > 1 and np.median(np.diff(seconds(times))) > 0.7 * YEAR
+def _typical_interval(times: pd.DatetimeIndex) -> float:
+    return float(np.median(np.diff(seconds(times)))) if len(times) > 1 else 0.0
 
 
-def _check_annual(blocks: Blocks, counts: np.ndarray, months: int) -> None:
+def _check_annual(blocks: Blocks, counts: np.ndarray, months: int, times: pd.DatetimeIndex) -> None:
     if months < 12:
         raise DataError("The record has one value a year, which cannot be split by season; leave season out.")
-    if counts.max() > 1:
-        blocks.cautions.append(
-            f"The record looks like annual values already, but {blocks.labels[counts.argmax()]} has several. "
-            "If its year starts in another month, give start_month= (--start-month)."
+    if counts.max() == 1:
+        return
+    advice = "No other start of the year gives one value in each, so check the dates."
+    if month := annual_start_month(times):
+        advice = (
+            f"Years that start in {calendar.month_name[month]} have one value each: "
+            f"give start_month={month} (--start-month {month})."
         )
+    caution = (
+        f"The record looks like annual values already, but {blocks.labels[counts.argmax()]} has several, "
+        f"of which all but the most extreme are left out. {advice}"
+    )
+    blocks.cautions.append(Note(caution, "left_out"))
+
+
+def annual_start_month(times: pd.DatetimeIndex) -> int | None:
+    """A month from which no year holds two of the times. Of several, the usual ones come first."""
+    months = np.asarray(times.year * 12 + times.month)
+    for first in (1, 10, 9, 7, 4, 11, 8, 6, 5, 3, 12, 2):
+        if np.unique((months - first) // 12).size == months.size:
+            return first
+    return None
 
 
 def _measure_coverage(
@@ -211,11 +234,12 @@ def _measure_coverage(
     elif not present.all() and (found := sampling(times)).regular:
         spans = found.spans * present
     else:
-        blocks.cautions.append(
+        caution = (
             f"The times are irregular, so gaps cannot be told from quiet spells: every {blocks.noun} with a "
             f"value is kept, from {times[0].date()} to {times[-1].date()}. If all are complete, "
             "say so with min_coverage=0 (--min-coverage 0)."
         )
+        blocks.cautions.append(Note(caution, "coverage"))
         return
     observed = np.nan_to_num(reduce_blocks(np.add, spans, blocks.starts, blocks.stops))
     step = observed / np.maximum(counts, 1)
@@ -225,10 +249,11 @@ def _measure_coverage(
         blocks.cautions.append(WEEKDAYS_NOTE)
     step = step[blocks.coverage > 0.5]
     if step.size and step.max() > 1.9 * step.min() and times.is_unique:
-        blocks.cautions.append(
+        caution = (
             f"The sampling interval changes, between {_in_words(step.min())} and {_in_words(step.max())} "
             f"on a {blocks.noun}'s average; sparser readings miss more of the extremes."
         )
+        blocks.cautions.append(Note(caution, "sampling_interval"))
 
 
 def _in_words(time: float) -> str:
@@ -243,24 +268,23 @@ def _complete(blocks: Blocks, least: float, record: Record) -> Blocks:
     if not keep.any():
         raise DataError(
             f"No {blocks.noun} is {least:.0%} complete; the best has {_percent(blocks.coverage.max())}. "
-            "Give a "
-            "longer record, lower min_coverage= (--min-coverage), or name the months observed: "
+            "Give a longer record, lower min_coverage= (--min-coverage), or name the months observed: "
             "season= (--season)."
         )
     if not keep.all():
         out = np.flatnonzero(~keep)
-        listed = ", ".join(f"{blocks.labels[i]} ({_percent(blocks.coverage[i])})" for i in out[:12])
+        listed = ", ".join(f"{blocks.label(i)} ({_percent(blocks.coverage[i])})" for i in out[:12])
         reason = f"under {least:.0%} complete" if least else "without values"
         more = f" and {out.size - 12:,} more" if out.size > 12 else ""
         caution = f"Left out {plural(out.size, blocks.noun)} {reason}: {listed}{more}."
         peaks = reduce_blocks(np.fmax, record.values, blocks.starts, blocks.stops)
         if np.nanmax(peaks) > peaks[keep].max():
-            worst = np.nanargmax(peaks)
+            worst = int(np.nanargmax(peaks))
             caution += (
-                f" The most extreme value of all, {record.sign * peaks[worst]:g} in {blocks.labels[worst]}, "
+                f" The most extreme value of all, {record.sign * peaks[worst]:g} in {blocks.label(worst)}, "
                 "is among them; a lower min_coverage= (--min-coverage) keeps it."
             )
-        blocks.cautions.append(caution)
+        blocks.cautions.append(Note(caution, "left_out"))
     return replace(
         blocks,
         labels=blocks.labels[keep],

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-import evtbayes as eb
 from evtbayes.errors import DataError
 from evtbayes.records.blocks import as_record
 from evtbayes.records.runs import as_length, clock
@@ -21,7 +20,7 @@ def extremal_index(
     run: int | str | timedelta | None = None,
     *,
     prob: float = 0.95,
-    tail: str = "upper",
+    tail: str | None = None,
 ) -> "ExtremalIndex":
     """`evtbayes.classical.extremal_index` for a record whose rows may be absent or out of order.
 
@@ -36,12 +35,19 @@ def extremal_index(
         Ferro and Segers, which also suggests a `.run` in steps.
     prob : float
         The confidence level.
-    tail : {"upper", "lower"}
-        The tail of interest.
+    tail : {"upper", "lower"}, optional
+        The tail of interest. By default the tail in `series.attrs`, else the upper.
 
     Returns
     -------
     ExtremalIndex
+        The `estimate` with its interval, the number of `clusters` and the `run`.
+
+    Examples
+    --------
+    >>> pairs = np.repeat(np.random.default_rng(1).normal(size=2000), 2)
+    >>> round(eb.records.extremal_index(pairs, threshold=2, run=1).estimate, 1)
+    0.5
     """
     record = as_record(series, tail)
     values, steps = record.values, None if run is None else as_length(run, "run")
@@ -61,4 +67,8 @@ def extremal_index(
         np.fmax.at(values, rows, record.values)
     elif steps is not None and not isinstance(steps, int):
         raise DataError("run is a time, but the data have no time index; give a number of steps.")
-    return eb.classical.extremal_index(record.sign * values, threshold, run=steps, prob=prob, tail=tail)
+    from evtbayes.classical import clusters  # late, since it loads SciPy
+
+    return clusters.extremal_index(
+        record.sign * values, threshold, run=steps, prob=prob, tail=record.meaning["tail"]
+    )

@@ -1,6 +1,7 @@
 """The extremes of a raw series: block maxima, the k largest events, and cluster peaks."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
@@ -8,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_count, as_number, plural
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, Note
 from evtbayes.records.blocks import Blocks, Record, as_record, cut, reduce_blocks
+from evtbayes.records.calendar_blocks import BlockScheme
 from evtbayes.records.runs import clock, cluster_peaks, length_in_words
+from evtbayes.records.timeline import observed_years
 
 
 def block_maxima(
@@ -19,10 +22,11 @@ def block_maxima(
     min_coverage: float = 0.9,
     *,
     season: str | Sequence[int] | None = None,
+    block: str = "year",
     block_size: int | None = None,
-    tail: str = "upper",
+    tail: str | None = None,
 ) -> pd.Series:
-    """The largest (or smallest) value of each year, season or block.
+    """The largest (or smallest) value of each year, season, month or block.
 
     Parameters
     ----------
@@ -34,15 +38,18 @@ def block_maxima(
         Blocks observed for less than this share of their time are left out, with an `EVTWarning`.
     season : str or sequence of int, optional
         Consecutive months, such as `"DJF"` or `[12, 1, 2]`: one block a year, of these months alone.
+    block : {"year", "month"}
+        `"month"` makes each month (of the season, if one is given) a block.
     block_size : int, optional
         The number of values in a block, for data without times.
-    tail : {"upper", "lower"}
-        `"lower"` takes minima.
+    tail : {"upper", "lower"}, optional
+        `"lower"` takes minima. By default the tail in `series.attrs`, else the upper.
 
     Returns
     -------
     Series
-        Indexed by `year` (or `block`, from 1). `attrs["notes"]` says what was taken and left out.
+        Indexed by `year`, by the `time` at which each month starts, or by `block`, from 1. Its `attrs` keep
+        the `tail`, `units`, `block` and `per_year` or `block_size`, and `notes` on what was left out.
 
     Examples
     --------
@@ -50,10 +57,11 @@ def block_maxima(
     [5.0, 7.0]
     """
     record = as_record(series, tail)
-    blocks = cut(record, start_month, season, block_size, min_coverage)
+    blocks = cut(record, BlockScheme.of(start_month, season, block), block_size, min_coverage)
     peaks = reduce_blocks(np.fmax, record.values, blocks.starts, blocks.stops)
     result = pd.Series(record.sign * peaks, index=blocks.labels, name=record.name)
-    result.attrs["notes"] = _notes("maximum" if record.sign > 0 else "minimum", record, blocks)
+    notes = _notes("maximum" if record.sign > 0 else "minimum", record, blocks)
+    result.attrs = record.meaning | blocks.meaning | {"notes": notes}
     return result
 
 
@@ -65,10 +73,11 @@ def top_k(
     min_coverage: float = 0.9,
     *,
     season: str | Sequence[int] | None = None,
+    block: str = "year",
     block_size: int | None = None,
-    tail: str = "upper",
+    tail: str | None = None,
 ) -> pd.DataFrame:
-    """The `k` largest independent events of each year, season or block.
+    """The `k` largest independent events of each year, season, month or block.
 
     The largest value of the record is an event, and the values less than `separation` from it are struck
     out; then the largest that remains, and so on. Blocks play no part in this, so a storm at the turn of
@@ -88,16 +97,18 @@ def top_k(
         As in `block_maxima`.
     season : str or sequence of int, optional
         As in `block_maxima`.
+    block : {"year", "month"}
+        As in `block_maxima`.
     block_size : int, optional
         As in `block_maxima`.
-    tail : {"upper", "lower"}
+    tail : {"upper", "lower"}, optional
         `"lower"` takes the smallest.
 
     Returns
     -------
     DataFrame
         A row for each block, with columns `r1` (the most extreme) to `rk`, padded with NaN where a block has
-        fewer events. `attrs["notes"]` says what was taken and left out.
+        fewer events. Its `attrs` are those of `block_maxima`, and the `name` of the series.
 
     Examples
     --------
@@ -105,7 +116,7 @@ def top_k(
     [[9.0, 5.0]]
     """
     record, k = as_record(series, tail), as_count(k, "k")
-    blocks = cut(record, start_month, season, block_size, min_coverage)
+    blocks = cut(record, BlockScheme.of(start_month, season, block), block_size, min_coverage)
     if k > (longest := int((blocks.stops - blocks.starts).max())):
         raise DataError(
             f"k is {k:,}, but no {blocks.noun} has more than {plural(longest, 'value')}; lower k."
@@ -119,9 +130,12 @@ def top_k(
     what = f"{k} {'largest' if record.sign > 0 else 'smallest'} events"
     notes = _notes(f"{what}, at least {length_in_words(separation)} apart,", record, blocks)
     if short := int(np.isnan(table[:, -1]).sum()):
-        notes.append(f"Found fewer than {plural(k, 'event')} in {plural(short, blocks.noun)}.")
+        notes.append(Note(f"Found fewer than {plural(k, 'event')} in {plural(short, blocks.noun)}.", "short"))
+    if empty := int(np.isnan(table[:, 0]).sum()):
+        notes.append(Note(f"Left out {plural(empty, blocks.noun)} without an event of its own.", "left_out"))
     result = result.dropna(how="all")
-    result.attrs["notes"] = notes
+    named = {} if record.name is None else {"name": record.name}
+    result.attrs = record.meaning | named | blocks.meaning | {"notes": notes}
     return result
 
 
@@ -159,7 +173,9 @@ class _Events:
                 waiting.append(rival)
 
 
-def decluster(series: Any, threshold: float, run: int | str | timedelta, *, tail: str = "upper") -> pd.Series:
+def decluster(
+    series: Any, threshold: float, run: int | str | timedelta, *, tail: str | None = None
+) -> pd.Series:
     """The peak of each cluster of exceedances, by runs declustering.
 
     Parameters
@@ -171,13 +187,15 @@ def decluster(series: Any, threshold: float, run: int | str | timedelta, *, tail
     run : int, str or timedelta
         Exceedances at most this far apart are one cluster: a number of steps, or a time such as `"3D"`.
         So a cluster ends after `run` steps without an exceedance, and 0 keeps every exceedance.
-    tail : {"upper", "lower"}
+    tail : {"upper", "lower"}, optional
         `"lower"` takes the troughs below the threshold.
 
     Returns
     -------
     Series
-        The peaks, at their times (or labels, or positions). `attrs["notes"]` says what was taken.
+        The peaks, at their times (or labels, or positions). Its `attrs` keep the `tail`, `units`,
+        `threshold`, the numbers of `observations` and `exceedances`, the `years` observed where the times
+        tell them, and `notes`.
 
     Examples
     --------
@@ -194,21 +212,26 @@ def decluster(series: Any, threshold: float, run: int | str | timedelta, *, tail
         )
     result = pd.Series(record.sign * record.values[peaks], index=record.index[peaks], name=record.name)
     exceedances = int((record.values > record.sign * threshold).sum())
-    result.attrs["notes"] = [
+    taken = (
         f"Took the peaks of {plural(peaks.size, 'cluster')} from {plural(exceedances, 'value')} {side} "
-        f"{threshold:g}; those at most {length_in_words(run)} apart are one cluster.",
-        *record.notes,
-    ]
+        f"{threshold:g}; those at most {length_in_words(run)} apart are one cluster."
+    )
+    notes, present = [Note(taken, "extracted"), *record.notes], ~np.isnan(record.values)
+    counts = {"threshold": threshold, "observations": int(present.sum()), "exceedances": exceedances}
+    if record.times is not None:
+        with suppress(DataError):  # irregular times do not tell how long the record was observed
+            counts["years"] = float(observed_years(record.times[present], notes.append).sum())
+    result.attrs = record.meaning | counts | {"notes": notes}
     return result
 
 
 def _notes(what: str, record: Record, blocks: Blocks) -> list[str]:
     missing = int(np.isnan(record.values).sum())
-    return [
+    first, last = blocks.label(blocks.labels.argmin()), blocks.label(blocks.labels.argmax())
+    taken = (
         f"Took the {what} of each of {plural(len(blocks.labels), blocks.noun)}{blocks.detail} "
-        f"({blocks.labels.min()} to {blocks.labels.max()}), "
+        f"({first} to {last}), "
         f"from {plural(record.values.size - missing, 'value')}"
-        + (f" and {missing:,} missing." if missing else "."),
-        *record.notes,
-        *blocks.cautions,
-    ]
+        + (f" and {missing:,} missing." if missing else ".")
+    )
+    return [Note(taken, "extracted"), *record.notes, *blocks.cautions]

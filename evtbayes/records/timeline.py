@@ -1,5 +1,6 @@
 """The time axis of a record: its order, its sampling interval and the time really observed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_floats, plural
-from evtbayes.errors import DataError, warn
+from evtbayes.errors import DataError, Note, warn
 
 DAY = 86_400.0
 YEAR = 365.25 * DAY
@@ -23,7 +24,9 @@ _STEADY = 8
 _MIN_REGULAR, _MIN_COVERED = 0.6, 2 / 3
 
 CONFLICT_ADVICE = "if they come from several stations or versions of the record, choose one."
-WEEKDAYS_NOTE = "The record has weekdays only, like a market's: weekends count as observed time."
+WEEKDAYS_NOTE = Note(
+    "The record has weekdays only, like a market's: weekends count as observed time.", "weekdays"
+)
 
 
 def timed(x: Any) -> pd.Series | None:
@@ -158,11 +161,11 @@ def _keeps_interval(intervals: np.ndarray) -> np.ndarray:
     return np.repeat(_alike(typical, before) | _alike(typical, after), lengths)
 
 
-def observed_years(index: pd.DatetimeIndex) -> np.ndarray:
+def observed_years(index: pd.DatetimeIndex, tell: Callable[[Note], None] = warn) -> np.ndarray:
     """The years of observation that each of the sorted stamps stands for, gaps excluded.
 
     Equal stamps share their interval. Raises `DataError` when the stamps do not tell the time observed:
-    irregular events, exceedances alone, or one season of each year.
+    irregular events, exceedances alone, or one season of each year. `tell` receives what was assumed.
     """
     found = sampling(index)
     remedy = "Give the length of the record in years: years= (--years)."
@@ -182,7 +185,7 @@ def observed_years(index: pd.DatetimeIndex) -> np.ndarray:
             f"each year, so they do not tell how long the record was observed. {remedy}"
         )
     if found.weekdays:
-        warn(WEEKDAYS_NOTE)
+        tell(WEEKDAYS_NOTE)
     return found.spans / YEAR
 
 
@@ -193,12 +196,13 @@ def tidy_order(series: pd.Series) -> tuple[np.ndarray, list[str]]:
     values at one time are all kept, since nothing says which is wrong; so is every row of a list of
     events, where two equal claims on one day are two claims.
     """
-    ticks, notes = series.index.asi8, []
+    ticks = series.index.asi8
+    notes: list[str] = []
     order = np.arange(ticks.size)
     if (ticks[1:] < ticks[:-1]).any():
         order = np.argsort(ticks, kind="stable")
         ticks = ticks[order]
-        notes.append("Put the rows in time order.")
+        notes.append(Note("Put the rows in time order.", "sorted"))
     repeats = ticks[1:] == ticks[:-1]
     if not repeats.any():
         return order, notes
@@ -211,12 +215,10 @@ def tidy_order(series: pd.Series) -> tuple[np.ndarray, list[str]]:
     conflicts = rows["time"][differing > 1].nunique()
     if conflicts:
         first = series.index[order[shared[differing > 1][0]]]
-        notes.append(
-            f"Kept the differing values at {plural(conflicts, 'repeated time')}, first at {first}; "
-            + CONFLICT_ADVICE
-        )
+        kept = f"Kept the differing values at {plural(conflicts, 'repeated time')}, first at {first}"
+        notes.append(Note(f"{kept}; {CONFLICT_ADVICE}", "conflict"))
     # Where most times hold several values (hourly readings that carry only a date), equal ones are real.
     if idle.any() and conflicts < 0.1 * (ticks.size - repeats.sum()):
-        notes.append(f"Left out {plural(int(idle.sum()), 'duplicate row')}.")
+        notes.append(Note(f"Left out {plural(int(idle.sum()), 'duplicate row')}.", "left_out"))
         order = np.delete(order, shared[idle])
     return order, notes

@@ -159,6 +159,7 @@ def test_duplicate_stamps():
     order, notes = tidy_order(both := pd.concat([series, extra]))
     assert sorted(both.iloc[order]) == sorted([*series, 99])
     assert "1 repeated time" in notes[1] and "2 duplicate rows" in notes[2]
+    assert [note.kind for note in notes] == ["sorted", "conflict", "left_out"]
     with pytest.warns(EVTWarning, match="several stations"):
         assert block_maxima(both).tolist() == [99]
     assert observed_years(both.index[order]).sum() * 365.25 == pytest.approx(366)
@@ -216,7 +217,9 @@ DAILY = noise("2000", "2001-12-31")
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: block_maxima([1, 2, 3]), "block_size="),
+        (lambda: block_maxima([1, 2, 3]), "block_size= .--block-size"),
+        (lambda: block_maxima([1, 2, 3], block="month"), "need dates"),
+        (lambda: block_maxima(DAILY, 10, block="month"), "yearly blocks"),
         (lambda: block_maxima([], block_size=2), "empty"),
         (lambda: block_maxima(DAILY[:0]), "empty"),
         (lambda: block_maxima(DAILY[:100]), "the best has 27%"),
@@ -238,3 +241,59 @@ DAILY = noise("2000", "2001-12-31")
 def test_bad_input(call, message):
     with pytest.raises(DataError, match=message):
         call()
+
+
+def test_extremes_keep_their_meaning():
+    series = noise("1990", "1999-12-31").rename("flow")
+    series.attrs["units"] = "m3/s"
+    series["1995-03"] = np.nan
+
+    def meaning(result):
+        return {key: value for key, value in result.attrs.items() if key != "notes"}
+
+    low = {"tail": "lower", "units": "m3/s"}
+    assert meaning(block_maxima(series, tail="lower")) == low | {"block": "year", "per_year": 1}
+    assert meaning(top_k(series, 2, 3, season="JJA", tail="lower")) == low | {
+        "name": "flow",
+        "block": "season",
+        "per_year": 1,
+    }
+    by_length = block_maxima(np.arange(20), block_size=5)
+    assert meaning(by_length) == {"tail": "upper", "block": "block", "block_size": 5}
+    assert meaning(decluster(series, -1, 3, tail="lower")) == low | {
+        "threshold": -1,
+        "observations": 3652 - 31,
+        "exceedances": (series < -1).sum(),
+        "years": pytest.approx((3652 - 31) / 365.25),
+    }
+    assert "years" not in decluster(series[series > 2], 3, "3D").attrs
+
+
+def test_monthly_blocks_match_pandas():
+    series = noise("1990-01-20", "1994-12-31")
+    with pytest.warns(EVTWarning, match=r"1 month under 90% complete: 1990-01 \(38%\)") as caught:
+        minima = block_maxima(series, block="month", tail="lower")
+    assert caught[0].message.kind == minima.attrs["notes"][-1].kind == "left_out"
+    assert minima.to_dict() == series["1990-02":].resample("MS").min().to_dict()
+    assert (minima.attrs["block"], minima.attrs["per_year"]) == ("month", 12)
+    # The tail is handed on, so minima of minima are minima.
+    assert block_maxima(minima["1991":]).to_dict() == block_maxima(series["1991":], tail="lower").to_dict()
+    with pytest.warns(EVTWarning, match="extracted from the lower tail"):
+        block_maxima(minima["1991":], tail="upper")
+    winter = top_k(series["1991":], 1, 0, season="DJF", block="month")
+    monthly = series["1991":].resample("MS").max()
+    assert winter["r1"].to_dict() == monthly[monthly.index.month.isin([12, 1, 2])].to_dict()
+    assert winter.attrs["per_year"] == 3
+    with pytest.raises(DataError, match="less than one value a month"):
+        block_maxima(noise("1990", "2000", "QS"), block="month")
+
+
+@pytest.mark.parametrize("month", [4, 10])
+def test_the_start_month_of_annual_peaks_is_named(month):
+    offsets = [0, 11, 5, 0, 8, 11, 1, 6, 2, 9]
+    times = [pd.Timestamp(1990 + i, month, 15) + pd.DateOffset(months=k) for i, k in enumerate(offsets)]
+    peaks = pd.Series(np.arange(10.0), times)
+    with pytest.warns(EVTWarning) as caught:
+        block_maxima(peaks)
+    assert f"start_month={month} " in str(caught[0].message)
+    assert block_maxima(peaks, start_month=month).tolist() == peaks.tolist()
