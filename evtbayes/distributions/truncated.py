@@ -8,6 +8,7 @@ from pymc.distributions.distribution import Continuous
 from pymc.distributions.shape_utils import rv_size_is_none
 from pymc.distributions.truncated import _truncated
 from pytensor.graph.basic import Constant
+from pytensor.tensor.random.utils import normalize_size_param
 
 from evtbayes.checks import plural
 from evtbayes.distributions.base import LawRV, as_parameter, location_scale_shape, methods
@@ -129,13 +130,14 @@ class TruncatedGPD(Continuous):
         return super().dist([*location_scale_shape(mu, sigma, xi), *_bounds(lower, upper)], **kwargs)
 
 
-# PyMC's general truncation has no quantiles, and its draws far in a tail are infinite.
+# PyMC has no public hook for this. Its general truncation has no quantiles, and its draws far in a tail are
+# infinite.
 @_truncated.register(GEVRV)
 @_truncated.register(GPDRV)
 def _truncate(
     op: LawRV, lower: Any, upper: Any, size: Any, rng: Any, old_size: Array, *theta: Array
 ) -> Array:
     bounds = _bounds(lower, upper)
-    if size is None or rv_size_is_none(size):
+    if rv_size_is_none(normalize_size_param(size)):
         size = pt.broadcast_shape(pt.empty(tuple(old_size)), *bounds)
     return (TruncatedGEVRV if isinstance(op, GEVRV) else TruncatedGPDRV).rv_op(*theta, *bounds, size=size)

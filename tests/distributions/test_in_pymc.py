@@ -11,6 +11,7 @@ from scipy import stats
 
 import evtbayes as eb
 
+PYTHON = pytensor.compile.Mode("py", None)
 GEV, GPD = stats.genextreme(0.3, 1, 2), stats.genpareto(-0.3, 1, 2)
 
 
@@ -126,9 +127,50 @@ def test_under_truncated(name, bounds):
     check_value_and_slope(pm.logp(truncated, 3.0), free, first, expected)
 
 
+SIZES = {"observed": {}, "dims": {"dims": "row"}, "shape": {"shape": 3}, "size": {"size": (3,)}}
+
+
+@pytest.mark.parametrize("wrapper", [pm.Truncated, pm.Censored], ids=["truncated", "censored"])
+@pytest.mark.parametrize(
+    ("name", "size"),
+    [(name, size) for name in SCALARS for size in (SIZES if name in ("GEV", "GPD") else ["observed"])],
+)
+def test_observed_under_a_wrapper(name, wrapper, size):
+    (first, *rest), cdf = SCALARS[name]
+    y, lower = np.array([2.5, 3.0, 4.0]), np.array([2.5, 2.2, 2.2])
+    with pm.Model(coords={"row": range(3)}) as model:
+        law = getattr(eb, name).dist(pm.Flat("first"), *rest)
+        observed = wrapper("y", law, lower=lower, upper=4.0, observed=y, **SIZES[size])
+    density = (cdf(y + 1e-6) - cdf(y - 1e-6)) / 2e-6
+    truncated, censored = density / (cdf(4) - cdf(lower)), [cdf(2.5), density[1], 1 - cdf(4)]
+    (logp,) = model.logp(observed, sum=False)
+    found = pytensor.function(model.value_vars, logp, mode=PYTHON)(first)
+    np.testing.assert_allclose(found, np.log(truncated if wrapper is pm.Truncated else censored), atol=1e-6)
+    drawn = pytensor.function([model["first"]], observed, mode=PYTHON)(first)
+    assert drawn.shape == (3,) and (lower <= drawn).all() and (drawn <= 4).all()
+
+
+@pytest.mark.parametrize("name", ["GEV", "GPD"])
+def test_truncated_keeps_quantiles_and_follows_new_data(name):
+    parameters, cdf = SCALARS[name]
+    with pm.Model():
+        mu = pm.Data("mu", np.ones(2))
+        law = getattr(eb, name).dist(mu, *parameters[1:])
+        y = pm.Truncated("y", law, lower=3, observed=[4.0, 5.0], shape=mu.shape)
+        pm.set_data({"mu": np.ones(5)})
+    assert np.unique(pm.draw(y, random_seed=1)).size == 5
+    median = pm.icdf(pm.Truncated.dist(getattr(eb, name).dist(*parameters), lower=3, size=2), 0.5).eval()
+    np.testing.assert_allclose(1 - cdf(median), [(1 - cdf(3)) / 2] * 2)
+
+
+@pytest.mark.parametrize("wrapper", [pm.Truncated, pm.Censored])
+def test_wrappers_refuse_rows(wrapper):
+    with pm.Model(), pytest.raises(NotImplementedError, match="multivariate"):
+        wrapper("y", eb.KLargest.dist(0, 1, 0, k=2), lower=0, observed=[[2.0, 1.0]])
+
+
 def check_value_and_slope(logp, free, at, expected):
-    mode = pytensor.compile.Mode("py", None)
-    evaluate = pytensor.function([free], [logp, pt.grad(logp.sum(), free)], mode=mode)
+    evaluate = pytensor.function([free], [logp, pt.grad(logp.sum(), free)], mode=PYTHON)
     with np.errstate(all="ignore"):
         (value, slope), above, below = evaluate(at), evaluate(at + 1e-6)[0], evaluate(at - 1e-6)[0]
     np.testing.assert_allclose(value, expected, atol=1e-6)
