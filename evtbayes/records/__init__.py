@@ -4,6 +4,7 @@ from evtbayes.records.clustering import extremal_index
 from evtbayes.records.columns import pick
 from evtbayes.records.extremes import block_maxima, decluster, top_k
 from evtbayes.records.files import read
+from evtbayes.records.history import history
 from evtbayes.records.thresholds import ThresholdChoice, parameter_stability, select_threshold
 
 __all__ = [
@@ -11,6 +12,7 @@ __all__ = [
     "block_maxima",
     "decluster",
     "extremal_index",
+    "history",
     "parameter_stability",
     "pick",
     "read",
