@@ -23,6 +23,7 @@ from evtbayes.classical.pivot import weissman_u
 from evtbayes.classical.pwm import Parameters, gev_pwm, gpd_pwm, gumbel_pwm
 from evtbayes.classical.quantiles import QuantileInterval, quantile_interval
 from evtbayes.classical.ranks import ExactRanks, exact_ranks, min_sample_size
+from evtbayes.classical.regions import IndexFlood, index_flood
 from evtbayes.classical.shape import TopKTail, hill, moment, pickands, smith, top_k_mle
 from evtbayes.classical.tail import Tail
 
@@ -32,6 +33,7 @@ __all__ = [
     "ExactRanks",
     "ExtremalIndex",
     "GPDFit",
+    "IndexFlood",
     "Interval",
     "LowOutliers",
     "Moments",
@@ -62,6 +64,7 @@ __all__ = [
     "gpd_pwm",
     "gumbel_pwm",
     "hill",
+    "index_flood",
     "mean_excess",
     "min_sample_size",
     "moment",

@@ -32,7 +32,10 @@ def gev_pwm(x: ArrayLike) -> Parameters:
         At least three block maxima.
     """
     mean, spread, third = _l_moments(as_varied(x, 3))
-    skewness = third / spread
+    return gev_from_l_moments(mean, spread, third / spread)
+
+
+def gev_from_l_moments(mean: float, spread: float, skewness: float) -> Parameters:
     if abs(skewness) > 1 - 1e-13:
         raise FitError(
             "The GEV has no moment estimate: all values but one are equal, or nearly. Give more data."
