@@ -88,6 +88,9 @@ class Blocks:
     meaning: dict[str, Any]  # the `attrs` that say what a block is
     detail: str = ""
     cautions: list[str] = field(default_factory=list)
+    # Where coverage can be measured: the time that each row stands for, and the length of each block.
+    spans: np.ndarray | None = None
+    lengths: np.ndarray | None = None
 
     @property
     def noun(self) -> str:
@@ -145,7 +148,9 @@ def _by_length(values: np.ndarray, size: int) -> Blocks:
     coverage = reduce_blocks(np.add, ~np.isnan(values), starts, stops) / size
     labels = pd.RangeIndex(1, starts.size + 1, name="block")
     meaning = {"block": "block", "block_size": size}
-    return Blocks(labels, starts, stops, coverage, meaning, f" of {plural(size, 'value')}")
+    blocks = Blocks(labels, starts, stops, coverage, meaning, f" of {plural(size, 'value')}")
+    blocks.spans, blocks.lengths = np.ones(values.size), np.full(starts.size, size)
+    return blocks
 
 
 def _by_label(record: Record, judge: bool) -> Blocks:
@@ -157,6 +162,7 @@ def _by_label(record: Record, judge: bool) -> Blocks:
     present = reduce_blocks(np.add, ~np.isnan(record.values), starts, stops)
     labels = pd.Index(years[starts], name="year")
     blocks = Blocks(labels, starts, stops, present / (stops - starts), BlockScheme().meaning)
+    blocks.spans, blocks.lengths = np.ones(years.size), stops - starts
     if judge and starts.size < years.size:
         blocks.cautions.append(
             Note("The rows have a year but no date, so absent rows cannot be noticed.", "coverage")
@@ -243,8 +249,7 @@ def _measure_coverage(
         return
     observed = np.nan_to_num(reduce_blocks(np.add, spans, blocks.starts, blocks.stops))
     step = observed / np.maximum(counts, 1)
-    # Weeks do not divide a year: a block that lacks less than a step lacks nothing.
-    blocks.coverage = np.where(lengths - observed < 0.9 * step, 1, observed / lengths)
+    blocks.coverage, blocks.spans, blocks.lengths = share_observed(observed, lengths, step), spans, lengths
     if found.weekdays:
         blocks.cautions.append(WEEKDAYS_NOTE)
     step = step[blocks.coverage > 0.5]
@@ -254,6 +259,11 @@ def _measure_coverage(
             f"on a {blocks.noun}'s average; sparser readings miss more of the extremes."
         )
         blocks.cautions.append(Note(caution, "sampling_interval"))
+
+
+def share_observed(observed: Any, length: Any, step: Any) -> Any:
+    """Weeks do not divide a year: a block that lacks less than a step lacks nothing."""
+    return np.maximum(observed / length, (length - observed < 0.9 * step) & (observed > 0))
 
 
 def _in_words(time: float) -> str:
@@ -291,6 +301,7 @@ def _complete(blocks: Blocks, least: float, record: Record) -> Blocks:
         starts=blocks.starts[keep],
         stops=blocks.stops[keep],
         coverage=blocks.coverage[keep],
+        lengths=None if blocks.lengths is None else blocks.lengths[keep],
     )
 
 

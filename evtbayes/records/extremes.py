@@ -1,6 +1,6 @@
 """The extremes of a raw series: block maxima, the k largest events, and cluster peaks."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from datetime import timedelta
 from typing import Any
@@ -12,8 +12,9 @@ from evtbayes.checks import as_count, as_number, plural
 from evtbayes.errors import DataError, Note
 from evtbayes.records.blocks import Blocks, Record, as_record, cut, reduce_blocks
 from evtbayes.records.calendar_blocks import BlockScheme
+from evtbayes.records.fields import field_maxima
 from evtbayes.records.runs import clock, cluster_peaks, length_in_words
-from evtbayes.records.timeline import observed_years
+from evtbayes.records.timeline import observed_years, on_real_calendar
 
 
 def block_maxima(
@@ -25,13 +26,15 @@ def block_maxima(
     block: str = "year",
     block_size: int | None = None,
     tail: str | None = None,
-) -> pd.Series:
+    dim: Hashable | None = None,
+) -> Any:
     """The largest (or smallest) value of each year, season, month or block.
 
     Parameters
     ----------
     series : Series, DataArray or array_like
-        The record, with a time index in any order; or plain values with `block_size`.
+        The record, with a time index in any order; or plain values with `block_size`. A DataArray may have
+        other dimensions and any of cftime's calendars; one that Dask backs stays lazy.
     start_month : int
         The month in which a year starts. A block is named by the year in which it ends.
     min_coverage : float
@@ -44,10 +47,13 @@ def block_maxima(
         The number of values in a block, for data without times.
     tail : {"upper", "lower"}, optional
         `"lower"` takes minima. By default the tail in `series.attrs`, else the upper.
+    dim : str, optional
+        The dimension of a DataArray to cut; by default the one with dates.
 
     Returns
     -------
-    Series
+    Series or DataArray
+        A DataArray for several cells, or if `dim` is given, with NaN where a cell's block is incomplete.
         Indexed by `year`, by the `time` at which each month starts, or by `block`, from 1. Its `attrs` keep
         the `tail`, `units`, `block` and `per_year` or `block_size`, and `notes` on what was left out.
 
@@ -56,8 +62,18 @@ def block_maxima(
     >>> block_maxima([1, 5, 2, 7, 3, 4], block_size=3).tolist()
     [5.0, 7.0]
     """
+    scheme = BlockScheme.of(start_month, season, block)
+    if hasattr(series, "data_vars"):
+        raise DataError(f"Pick one variable of the Dataset: {', '.join(map(str, series.data_vars))}.")
+    if hasattr(series, "dims"):
+        if dim is not None or max(series.shape, default=1) < series.size:
+            return field_maxima(series, dim, scheme, block_size, min_coverage, tail)
+        dates = {name: on_real_calendar(index) for name, index in series.indexes.items()}
+        series = series.assign_coords({k: v for k, v in dates.items() if isinstance(v, pd.DatetimeIndex)})
+    elif dim is not None:
+        raise DataError("dim is for a DataArray; leave it out.")
     record = as_record(series, tail)
-    blocks = cut(record, BlockScheme.of(start_month, season, block), block_size, min_coverage)
+    blocks = cut(record, scheme, block_size, min_coverage)
     peaks = reduce_blocks(np.fmax, record.values, blocks.starts, blocks.stops)
     result = pd.Series(record.sign * peaks, index=blocks.labels, name=record.name)
     notes = _notes("maximum" if record.sign > 0 else "minimum", record, blocks)

@@ -92,6 +92,20 @@ def _from_model_calendar(index: Any) -> pd.DatetimeIndex:
         ) from None
 
 
+def on_real_calendar(index: pd.Index) -> pd.Index:
+    """A climate model's dates, with each month stretched to its real length. Any other index as it is.
+
+    That keeps every stamp in its month, and every month whole, but not the time between stamps.
+    """
+    if not hasattr(index, "date_type") or not len(index):
+        return index
+    months = ((index.year - 1970) * 12 + index.month - 1).astype("M8[M]")
+    opens, closes = months.astype("M8[s]"), (months + np.timedelta64(1, "M")).astype("M8[s]")
+    elapsed = (index.day - 1) * DAY + index.hour * 3600 + index.minute * 60 + index.second
+    stretch = (closes - opens).astype(float) / (index.days_in_month * DAY)
+    return pd.DatetimeIndex(opens + (elapsed * stretch).astype("m8[s]"), name=index.name)
+
+
 def seconds(index: pd.DatetimeIndex) -> np.ndarray:
     """Seconds from the first stamp, without the 292-year limit of nanosecond differences."""
     elapsed = index.asi8 / TICKS_A_SECOND[index.unit]
