@@ -9,7 +9,24 @@ from evtbayes.errors import DataError, FitError
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run `evtbayes`, and give its exit status: 2 for bad input."""
+    """Run the command `evtbayes`.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The words after `evtbayes`; by default, the process's own.
+
+    Returns
+    -------
+    int
+        The exit status: 0 for a fit, 2 for bad input, 1 if the posterior could not be summarised.
+
+    Examples
+    --------
+    >>> from evtbayes.cli import main
+    >>> main(["fit", "absent.csv"])
+    2
+    """
     try:
         options = parse(argv)
         # Only now, so that --help does not wait for NumPy.

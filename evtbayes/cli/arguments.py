@@ -25,6 +25,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 def flag(name: str) -> str:
+    """The flag for a Python argument."""
     return "--" + name.replace("_", "-")
 
 
@@ -45,6 +46,13 @@ def _number_or_text(text: str) -> float | str:
     return text
 
 
+def _condition(text: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not equals or not column.strip():
+        raise argparse.ArgumentTypeError(f"expected COLUMN=VALUE, such as station=A, not {text!r}")
+    return column.strip(), value
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="evtbayes", description="Bayesian extreme value analysis.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"evtbayes {__version__}")
@@ -55,7 +63,11 @@ def _parser() -> argparse.ArgumentParser:
         epilog="example: evtbayes fit daily.csv --time date --column flow --model maxima --periods 10 100",
         allow_abbrev=False,
     )
-    fit.add_argument("file", metavar="FILE", help="CSV, TSV, text or xlsx; - for standard input")
+    fit.add_argument(
+        "file",
+        metavar="FILE",
+        help="CSV, TSV, text, xlsx or an agency's file, also as gzip or zip; - for standard input",
+    )
 
     add = fit.add_argument_group("the model").add_argument
     add(
@@ -105,6 +117,10 @@ def _parser() -> argparse.ArgumentParser:
     add = fit.add_argument_group("reading the file").add_argument
     add("--column", nargs="+", action="extend", metavar="C", help="the values; for topk, the ranks")
     add("--time", metavar="C", help="the column of dates or years")
+    add(
+        "--where", nargs="+", action="extend", type=_condition, metavar="C=VALUE", help="keep only these rows"
+    )
+    add("--pool", nargs="+", action="extend", metavar="C", help="fit the stations or members in C as alike")
     add("--sep", help="the character between columns")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
     add("--dayfirst", action="store_const", const=True, help="03/04/2020 is 3 April")
@@ -136,6 +152,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The options of a command; a `DataError` for flags that do not go together."""
     options = _parser().parse_args(argv)
     for models, names in _ONLY_FOR.items():
         for name in names.split():

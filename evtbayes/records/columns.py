@@ -1,61 +1,28 @@
 """Chooses the values and the time among the columns of a table."""
 
 import re
-import unicodedata
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_floats, plural
-from evtbayes.errors import DataError
-from evtbayes.records.dates import CLOCK, parse_clock
-from evtbayes.records.numbers import is_number
-from evtbayes.records.timeline import as_stamps
-
-_PARTS = {
-    "year": r"(?:(?:water|hydro|hydrological|calendar|accident|loss|policy) ?)?(?:years?|yr)|yyyy|yy|wy"
-    r"|jahr|annee|ano|anno|jaar",
-    "month": "month|mon|mo|monat|mois|mes",
-    "day": "day|dd|dy|tag|jour|dia",
-    "day of year": "doy|yday|jday|day ?of ?year|julian ?day",
-    "hour": "hour|hr|hh",
-    "minute": "minute",
-}
-_TIME = (
-    r"(?:.* )?(?:date|datetime|timestamp|datum|fecha)(?: .*)?|time(?: utc| gmt| local| of day)?|zeit|uhrzeit"
+from evtbayes.errors import DataError, Note, warn
+from evtbayes.records.dates import holds_clocks, parse_clock
+from evtbayes.records.names import (
+    MAYBE_MINUTE,
+    find_column,
+    is_index_name,
+    is_station_name,
+    is_time_name,
+    listed,
+    plain,
+    time_part,
 )
-_INDEX = r"|index|idx|(?:.* )?id|no|nr|row(?: ?names?)?|rank|obs no"
-_INDEX += r"|unnamed \d+|level 0|(?:site|station) (?:no|number)"
-
-
-def _key(name: Hashable) -> str:
-    """A name without its case, accents and punctuation."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", str(name)) if not unicodedata.combining(c))
-    return re.sub(r"[\W_]+", " ", plain.casefold()).strip()
-
-
-def is_time_name(name: Hashable) -> bool:
-    return bool(re.fullmatch(_TIME, _key(name)))
-
-
-def time_part(name: Hashable) -> str | None:
-    return next((part for part, pattern in _PARTS.items() if re.fullmatch(pattern, _key(name))), None)
-
-
-def _listed(names: Iterable[Hashable]) -> str:
-    shown = [repr(str(name)[:40]) for name in names]
-    return ", ".join(shown[:15]) + (", ..." if len(shown) > 15 else "")
-
-
-def find_column(table: pd.DataFrame, name: Hashable) -> Any:
-    """The column that `name` means: itself, or else the only one that differs in case or punctuation."""
-    found = [c for c in table if c == name] or [c for c in table if _key(c) == _key(name)]
-    if len(found) != 1:
-        problem = "Several columns are" if found else "No column is"
-        raise DataError(f"{problem} called {name!r}; the table has {_listed(found or table)}.")
-    return found[0]
+from evtbayes.records.numbers import is_number
+from evtbayes.records.stations import several_stations, station_columns
+from evtbayes.records.timeline import as_stamps
 
 
 def pick(
@@ -73,10 +40,11 @@ def pick(
         Such as `read` returns.
     column : str or sequence of str, optional
         The column of values, in any case. By default, the only column of numbers that is not a year,
-        a part of a date or an index.
+        a part of a date or an index; of an agency's peak file, the flow.
     time : str, optional
         The column of dates or years. By default the only column of dates, or else the year. A column of
         times of day is joined to the dates, and columns for month, day, hour and minute to the year.
+        Of an agency's peak file, the water year.
     wide : bool
         Take several columns, the ranks of a top-k table, and return a DataFrame.
 
@@ -85,16 +53,48 @@ def pick(
     Series or DataFrame
         Row for row as in `table`, with a `DatetimeIndex`, an index of whole years named `year`, or
         the table's own index if it tells no time. `attrs["notes"]` adds the choice to the table's notes.
+        Where the file gives them, `attrs["units"]` holds the units, and `attrs["at_least"]` and
+        `attrs["at_most"]` list the years whose values are only bounds; the models act on these.
 
     Raises
     ------
     DataError
         If the choice is not clear.
+
+    Warns
+    -----
+    EVTWarning
+        If a column tells several stations or ensemble members apart.
+
+    Examples
+    --------
+    >>> eb.records.pick(eb.datasets.portpirie()).head(2).to_dict()
+    {1923: 4.03, 1924: 3.83}
     """
+    values, stations = values_and_stations(table, column, time, wide=wide)
+    if stations:
+        warn(f"{several_stations(table[stations[0]])} As they are, the values mix them all.", "stations")
+    return values
+
+
+def values_and_stations(
+    table: pd.DataFrame,
+    column: str | Sequence[str] | None,
+    time: str | None,
+    *,
+    wide: bool,
+    aside: Collection[Any] = (),
+) -> tuple[Any, list[Any]]:
+    """What `pick` gives, taking nothing from the columns `aside`; and the columns of stations."""
     if not isinstance(table, pd.DataFrame) or table.empty:
         raise DataError("Expected a DataFrame with at least one row, such as evtbayes.records.read returns.")
     if not table.columns.is_unique:
-        raise DataError(f"Several columns share a name among {_listed(table)}; rename them.")
+        raise DataError(f"Several columns share a name among {listed(table)}; rename them.")
+    roles = table.attrs.get("roles", {})
+    if column is None and roles.get("values") in table:
+        column = roles["values"]
+    if time is None and roles.get("time") in table:
+        time = roles["time"]
     given = [] if column is None else list(column) if isinstance(column, list | tuple) else [column]
     names = [find_column(table, name) for name in given]
     clock = None if time is None else find_column(table, time)
@@ -103,15 +103,43 @@ def pick(
             raise DataError(f"{name!r} is the time, not the values; choose another column= (--column).")
     if len(set(names)) < len(names) or (len(names) > 1 and not wide):
         raise DataError(
-            f"Expected {'distinct columns' if wide else 'one column'}, not {_listed(names)} (--column)."
+            f"Expected {'distinct columns' if wide else 'one column'}, not {listed(names)} (--column)."
         )
-    index, used = _time_index(table.drop(columns=names), clock)
-    names = names or _value_columns(table.drop(columns=used), wide)
+    rest = table.drop(columns=names)
+    aside = [name for name in rest if name in aside and name != clock]
+    index, used = _time_index(rest.drop(columns=aside), clock)
+    rest = rest.drop(columns=[*used, *roles.get("not_values", [])], errors="ignore")
+    stations = station_columns(rest, index if used else None)
+    names = names or _value_columns(rest.drop(columns=[*aside, *stations], errors="ignore"), wide)
     values = pd.DataFrame({name: as_floats(table[name], f"column {name!r}") for name in names}, index=index)
     result = values if wide else values[names[0]]
-    when = f", and the time from {_listed(used)}" if used else ""
-    result.attrs["notes"] = [*table.attrs.get("notes", []), f"Took the values from {_listed(names)}{when}."]
-    return result
+    when = f", and the time from {listed(used)}" if used else ""
+    choice = Note(f"Took the values from {listed(names)}{when}.", "columns")
+    result.attrs = {"notes": [*table.attrs.get("notes", []), choice]}
+    if len(units := {roles.get("units", {}).get(name) for name in names}) == 1 and None not in units:
+        result.attrs["units"] = units.pop()
+    if "start_month" in roles and used == [roles["time"]]:
+        result.attrs["start_month"] = roles["start_month"]
+    if names == [roles.get("values")] and roles.get("bounds") in table:
+        result.attrs |= _bounds(table[roles["bounds"]], index, table[stations])
+    return result, stations
+
+
+def _bounds(marks: pd.Series, index: pd.Index, stations: pd.DataFrame) -> dict[str, list[Any]]:
+    """The labels of the values that are only bounds."""
+    if (marks.notna().to_numpy() & index.duplicated(keep=False)).any():
+        choose = several_stations(stations.iloc[:, 0]) if stations.shape[1] else "Keep one row a year."
+        raise DataError(f"Some peaks are only bounds, and their years have several rows. {choose}")
+    if isinstance(index, pd.DatetimeIndex) and marks.notna().any():
+        warn(
+            "Some peaks are only bounds, and maxima taken by date would count them as exact. "
+            "Leave out time= (--time), to keep them as bounds by water year.",
+            "censored",
+        )
+    return {
+        name: index[marks.isin([name.replace("_", " ")]).to_numpy()].tolist()
+        for name in ("at_least", "at_most")
+    }
 
 
 def _is_numeric(column: pd.Series) -> bool:
@@ -127,7 +155,7 @@ def holds_years(column: pd.Series) -> bool:
         return True
     if not values.between(1500, 2300).all():
         return False
-    words = _key(column.name).split()
+    words = plain(column.name).split()
     if ("year" in words and not {"per", "max", "min"} & set(words)) or is_time_name(column.name):
         return True
     ordered = values.is_monotonic_increasing or values.is_monotonic_decreasing
@@ -136,10 +164,12 @@ def holds_years(column: pd.Series) -> bool:
 
 
 def _is_index(column: pd.Series) -> bool:
-    if re.fullmatch(_INDEX, _key(column.name)) or time_part(column.name) or is_time_name(column.name):
+    if is_index_name(column.name) or time_part(column.name) or is_time_name(column.name):
+        return True
+    if is_station_name(column.name) and column.nunique() == 1 < len(column):
         return True
     values = np.sort(column.to_numpy(float, na_value=np.nan))
-    return values.size > 3 and bool((np.diff(values) == 1).all())
+    return values.size > 3 and values[0] % 1 == 0 and bool((np.diff(values) == 1).all())
 
 
 def _value_columns(table: pd.DataFrame, wide: bool) -> list[Any]:
@@ -154,15 +184,13 @@ def _value_columns(table: pd.DataFrame, wide: bool) -> list[Any]:
             "or if that marks a missing value, say so with missing= (--missing)."
         )
     if not names:
-        others = (
-            f" beside the time; the others are {_listed(table)}" if table.shape[1] else " beside the time"
-        )
+        others = f" beside the time; the others are {listed(table)}" if table.shape[1] else " beside the time"
         raise DataError(f"Found no column of values{others}. Name it with column= (--column).")
     if len(names) == 1 and not spoilt:
         return names
     if wide and not spoilt and (ranks := _rank_columns(table[names])):
         return ranks
-    raise DataError(f"The values could be in {_listed(names + spoilt)}; choose with column= (--column).")
+    raise DataError(f"The values could be in {listed(names + spoilt)}; choose with column= (--column).")
 
 
 def _partly_numbers(column: pd.Series) -> bool:
@@ -173,7 +201,7 @@ def _partly_numbers(column: pd.Series) -> bool:
 def _rank_columns(table: pd.DataFrame) -> list[Any]:
     """All the columns if every row is in order; or else the ones named as ranks, such as r1, r2, r3."""
     steps = np.diff(table.to_numpy(float, na_value=np.nan), axis=1)
-    ranks = [name for name in table if re.fullmatch(r"(?:r|rank|max|min|top|peak|x|v|) ?\d+", _key(name))]
+    ranks = [name for name in table if re.fullmatch(r"(?:r|rank|max|min|top|peak|x|v|) ?\d+", plain(name))]
     if len(ranks) > 1:
         return ranks
     return list(table) if not (steps > 0).any() or not (steps < 0).any() else []
@@ -188,11 +216,13 @@ def _time_index(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
         # Dates that were not understood must not pass for a table without any.
         found = found or [name for name in table if is_time_name(name) and not _is_elapsed(table[name])]
         if len(found) > 1:
-            raise DataError(f"The time could be in {_listed(found)}; choose with time= (--time).")
+            raise DataError(f"The time could be in {listed(found)}; choose with time= (--time).")
         if not found:
             return table.index, []
         time = found[0]
     column = table[time]
+    if (year := table.attrs.get("roles", {}).get("time")) in table and year != time and column.hasnans:
+        raise DataError(f"Some dates in {time!r} are not exact; leave out time= (--time), to use {year!r}.")
     _require(column.notna(), f"The time in {time!r} is missing")
     if (stamps := _as_dates(column)) is not None:
         return _with_time_of_day(stamps, table, time)
@@ -208,7 +238,7 @@ def _time_index(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
 
 def _is_elapsed(column: pd.Series) -> bool:
     """Whether a column called "time" only counts steps or hours, as in a simulation."""
-    return _key(column.name) == "time" and _is_numeric(column) and bool(column.max() < 1e8)
+    return plain(column.name) == "time" and _is_numeric(column) and bool(column.max() < 1e8)
 
 
 def _as_dates(column: pd.Series) -> pd.DatetimeIndex | None:
@@ -232,7 +262,7 @@ def _parts(table: pd.DataFrame) -> dict[str | None, Any]:
         if table[day].max() > 31:
             parts["day of year"] = day
         elif months := [
-            name for name in numeric if _key(name) == "mm" and table[name].isin(range(1, 13)).all()
+            name for name in numeric if plain(name) == "mm" and table[name].isin(range(1, 13)).all()
         ]:
             parts |= {"month": months[0], "day": day}
     return parts
@@ -243,19 +273,34 @@ def _with_time_of_day(stamps: pd.DatetimeIndex, table: pd.DataFrame, time: Any) 
     if not stamps.is_normalized:
         return stamps, used
     texts = [name for name in table if table[name].dtype.kind in "OU"]
-    clocks = [name for name in texts if table[name].iloc[:50].astype(str).str.fullmatch(CLOCK).mean() > 0.5]
+    clocks = [name for name in texts if holds_clocks(table[name])]
+    if len(clocks) > 1 and stamps.has_duplicates:
+        named = [name for name in clocks if is_time_name(name) or plain(name).startswith("time")]
+        if len(named) != 1:
+            raise DataError(f"The time of day could be in {listed(clocks)}; call the right column 'time'.")
+        clocks = named
     if len(clocks) == 1:
         elapsed = parse_clock(table[clocks[0]].fillna("").astype(str))
         _require(elapsed.notna(), f"The time of day in {clocks[0]!r} cannot be read")
         return (stamps + pd.TimedeltaIndex(elapsed)).rename(time), [time, clocks[0]]
     parts = _parts(table)
     for part, most, unit in [("hour", 24, "h"), ("minute", 59, "min")]:
+        if part == "minute" and part not in parts and stamps.has_duplicates:
+            parts |= _minute_after(table, parts["hour"])
         if part not in parts:
             break
         numbers = table[parts[part]].to_numpy(float, na_value=np.nan)
         _require((numbers >= 0) & (numbers <= most), f"The {part} in {parts[part]!r} is not from 0 to {most}")
         stamps, used = stamps + pd.to_timedelta(numbers, unit=unit).as_unit("s"), [*used, parts[part]]
     return stamps.rename(time), used
+
+
+def _minute_after(table: pd.DataFrame, hour: Any) -> dict[str | None, Any]:
+    """The minutes under a short name such as mm, if they follow the hours."""
+    for name in table.columns[table.columns.get_loc(hour) + 1 :][:1]:
+        if plain(name) in MAYBE_MINUTE and table[name].isin(range(60)).all():
+            return {"minute": name}
+    return {}
 
 
 def _from_years(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
@@ -268,7 +313,7 @@ def _from_years(table: pd.DataFrame, time: Any) -> tuple[pd.Index, list[Any]]:
     used = [parts[part] for part in ("month", "day") if part in parts and "month" in parts]
     used = used or [parts[part] for part in ["day of year"] if part in parts]
     # A water year's months belong to two calendar years, so they cannot be joined to it as they are.
-    if not used or re.match("wy|water|hydro", _key(time)):
+    if not used or re.match("wy|water|hydro", plain(time)):
         return pd.Index(years.astype(int), name="year"), [time]
     stamps = opens
     for name in used:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from evtbayes.errors import DataError, warn
+from evtbayes.errors import DataError, Note, warn
 from evtbayes.records.numbers import unreadable
 
 _MONTHS = "january february march april may june july august september october november december"
@@ -40,15 +40,22 @@ def _parts(day: str) -> dict[str, str]:
 
 
 def is_date(cell: str) -> bool:
+    """Whether a cell spells a date, with or without a time of day."""
     return len(cell) < 60 and bool(_parts(re.sub(_CLOCK_AT_END, "", cell)))
 
 
 def holds_dates(cells: pd.Series) -> bool:
+    """Whether most cells spell dates."""
     sample = cells.iloc[:: max(1, len(cells) // 100)]
     # 1990/91 and 2001/02 name a winter or a water year, not a month.
     if all(re.fullmatch(r"\d{4}[-/]\d\d", c) and (int(c[:4]) + 1) % 100 == int(c[5:]) for c in sample):
         return False
     return 2 * sum(map(is_date, sample)) >= len(sample)
+
+
+def holds_clocks(cells: pd.Series) -> bool:
+    """Whether most of the first cells are times of day."""
+    return bool(cells.iloc[:50].astype(str).str.fullmatch(CLOCK).mean() > 0.5)
 
 
 def compact_format(cells: pd.Series) -> str | None:
@@ -74,7 +81,8 @@ def parse_dates(
             clocks = cells[timed].str.replace(rf"^.*?(?:T|,? +|_)({CLOCK})$", r"\1", regex=True)
             stamps = stamps + parse_clock(clocks).reindex(cells.index, fill_value=pd.Timedelta(0))
             if clocks.str.contains(f"{_ZONE}$").any():
-                notes.append(f"Read the times in {cells.name!r} as on the local clock, without their zones.")
+                note = f"Read the times in {cells.name!r} as on the local clock, without their zones."
+                notes.append(Note(note, "assumed"))
     if stamps.isna().any():
         raise unreadable(cells[stamps.isna()], "a date", _REMEDY)
     return stamps
@@ -141,11 +149,12 @@ def _days(cells: pd.Series, dayfirst: bool | None, notes: list[str]) -> pd.Serie
     year, month, day, short = year[codes], month[codes], day[codes], short[codes]
     if short.any():
         year[short] = _with_century(year[short])
-        notes.append(
+        note = (
             f"The years in {cells.name!r} have two digits: read them as {year[short].min():.0f} to "
             f"{year[short].max():.0f}. If that is wrong, save them with four."
         )
-        warn(notes[-1])
+        notes.append(Note(note, "assumed"))
+        warn(note, "assumed")
     first = ((year - 1970) * 12 + month - 1).astype("m8[M]") + np.datetime64("1970-01")
     stamps = first.astype("M8[D]") + (np.nan_to_num(day, nan=1) - 1).astype("m8[D]")
     stamps[(stamps.astype("M8[M]") != first) | (month < 1) | (month > 12)] = np.datetime64("NaT", "D")

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from evtbayes.checks import plural
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, Note
 from evtbayes.records.dates import CLOCK, is_date
 from evtbayes.records.numbers import MISSING, is_number
 
@@ -12,13 +12,14 @@ Row = tuple[int, list[str]]
 
 _UNIT = re.compile(
     r"|-|\(.*\)|\[.*\]|\d+[sdn]|[cmk]?m|ft|in|cfs|cumecs|m[3³]/s|l/s|m/s|km/h|mm/[a-z]+|hpa"
-    r"|°?[cf]|deg ?[cf]|%|y(?:ea)?rs?|utc|units?|yyyy.*|dd.mm.*",
+    r"|°?[cf]|deg ?[cf]|%|y(?:ea)?rs?|utc|units?|yyyy.*|dd.mm.*|mo|dy|hr|mn|sec|degt?|kts?|mph",
     re.IGNORECASE,
 )
 _NUMBERED_NAME = re.compile(r"\d+[-_ ]?(?:h|hr|d|min|st|nd|rd|th)", re.IGNORECASE)
 
 
 def is_value(cell: str) -> bool:
+    """Whether a cell is a number, a date or a time of day."""
     return is_number(cell) or is_date(cell) or bool(re.fullmatch(CLOCK, cell))
 
 
@@ -38,6 +39,30 @@ def _is_word(cell: str) -> bool:
     return not mistyped or bool(_NUMBERED_NAME.fullmatch(cell))
 
 
+def _is_rule(cells: list[str]) -> bool:
+    """Whether a row is a line of dashes, and not one of missing values."""
+    drawn = all(re.fullmatch(r"[-=_+:| ]*", cell) for cell in cells)
+    return drawn and any(len(cell) > 2 and cell not in MISSING for cell in cells)
+
+
+def _are_units(cells: list[str]) -> bool:
+    return all(_UNIT.fullmatch(cell) for cell in cells)
+
+
+def _commented_header(comments: list[Row], after: int, before: int, width: int) -> Row | None:
+    """The last comment between two lines that names `width` columns; a line of units may follow it."""
+    within = [row for row in comments if after < row[0] < before]
+    if len(within) > 1 and _are_units(within[-1][1]) and len(within[-2][1]) == len(within[-1][1]):
+        within.pop()
+    if not within:
+        return None
+    names = within[-1][1]
+    # With commas, the last columns may be empty in every row; a sentence has spaces.
+    fits = len(names) == width or (len(names) > width > 2 and not any(" " in name for name in names))
+    is_header = fits and all(not name or _is_word(name) for name in names)
+    return within[-1] if is_header and (width > 1 or " " not in names[0]) else None
+
+
 def _numbered(cells: list[str]) -> bool:
     """Whether a row names its columns by number, as in year,1,2,3 or pandas' ,0,1."""
     counts = [[str(first + i) for i in range(len(cells) - 1)] for first in (0, 1)]
@@ -48,6 +73,7 @@ def find_header(
     sample: list[Row], comments: list[Row], header_line: int | None, spaced: bool, notes: list[str]
 ) -> tuple[list[str], int]:
     """The names of the columns ("" where there is none) and the line at which the data start."""
+    sample = [row for row in sample if not _is_rule(row[1])]
     rows = [row for row in sample if row[1]]
     body = [cells for _, cells in rows if any(map(is_value, cells))]
     if not body:
@@ -82,14 +108,22 @@ def find_header(
     if not wide:
         start = rows[above[-1] + 1][0] if above else rows[0][0]
         _note_titles(rows, start, notes)
-        names = next((cells for line, cells in reversed(comments) if line < start), [])
-        is_header = len(names) == width and all(not name or _is_word(name) for name in names)
-        return names if is_header and (width > 1 or " " not in names[0]) else [""] * width, start
+        commented = _commented_header(comments, 0, start, width)
+        return commented[1] if commented and (not spaced or len(commented[1]) == width) else [
+            ""
+        ] * width, start
 
     at = last = wide[-1]
-    if at - 1 in wide and all(_UNIT.fullmatch(cell) for cell in rows[at][1]):
+    commented = _commented_header(comments, rows[above[-1]][0], rows[first][0], width)
+    if commented and len(commented[1]) >= width > 1 and not (spaced and len(commented[1]) > width):
+        # Prose with commas in it is no header, if a comment below it names the columns.
+        is_prose = any(cell.count(" ") > 2 or " = " in cell or ": " in cell for cell in rows[at][1])
+        if not _are_units(commented[1]) and (len(rows[at][1]) != len(commented[1]) or is_prose):
+            _note_titles(rows, commented[0], notes)
+            return commented[1], rows[above[-1] + 1][0]
+    if at - 1 in wide and _are_units(rows[at][1]):
         at -= 1
-        notes.append(f"Skipped the units on line {rows[last][0]}.")
+        notes.append(Note(f"Skipped the units on line {rows[last][0]}.", "layout"))
     elif (
         width == 1
         and at
@@ -124,7 +158,8 @@ def _line_after(sample: list[Row], line: int) -> int:
 def _note_titles(rows: list[Row], stop: int, notes: list[str]) -> None:
     if titles := [cells for line, cells in rows if line < stop]:
         last = " ".join(titles[-1]).strip()[:40]
-        notes.append(f"Skipped {plural(len(titles), 'line')} above the table, ending with {last!r}.")
+        note = f"Skipped {plural(len(titles), 'line')} above the table, ending with {last!r}."
+        notes.append(Note(note, "layout"))
 
 
 def _completed(names: list[str], width: int, data: list[list[str]], line: int) -> list[str]:

@@ -9,14 +9,15 @@ from itertools import islice, pairwise
 import pandas as pd
 
 from evtbayes.checks import plural
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, Note
 from evtbayes.records.header import Row, find_header, is_value
-from evtbayes.records.numbers import MISSING, is_number
+from evtbayes.records.numbers import MISSING, decimal_advice, is_number
 
 MAX_COLUMNS = 1000
 
 _SAMPLE = 1000
 _ONE_COLUMN = "\x1f"  # a separator that no line holds
+_RULE = re.compile(r" *[-=]{2,}(?: +[-=]{2,})+ *")
 _COMMENT = re.compile(r'```|\s*"?#(?!N/?A\b|DIV/0|VALUE!|REF!|NUM!|NAME\?|NULL!|##+\s*$)')
 
 
@@ -125,9 +126,8 @@ def _separator_within_numbers(numbers: list[str], header: str | None, decimal: s
     if decimal is not None and (mark == decimal or not even or padded):
         return _ONE_COLUMN
     raise DataError(
-        f"A line such as {example!r} may be one number or several columns. "
-        "For one number give its decimal mark, "
-        f'such as decimal="{mark}" (--decimal); for columns give sep="{sep}" (--sep).'
+        f"A line such as {example!r} may be one number or several columns. {decimal_advice(example)}; "
+        f'for columns give sep="{sep}" (--sep).'
     )
 
 
@@ -142,6 +142,8 @@ def cells_of(
     if not any(line.strip() and not _COMMENT.match(line) for line in head[skip:]):
         raise DataError("The file has no data: it is empty, or holds only comments.")
     sep = sep or _separator(head[skip:], decimal)
+    if sep == " " and (tabbed := _cut_at_rule(text, head)) is not None:
+        return cells_of(tabbed, "\t", decimal, header_line, notes)
     sample = [(line, _trimmed(cells)) for line, cells in islice(_rows(_lines(text), sep, skip), _SAMPLE)]
     if max(len(cells) for _, cells in sample) > MAX_COLUMNS:
         raise DataError(f"The table has more than {MAX_COLUMNS:,} columns; put each series down a column.")
@@ -154,6 +156,30 @@ def cells_of(
     table = _table(_rows(_lines(text), sep, start - 1), len(names), sep)
     table = _without_empty(table, names, notes)
     return table, sep
+
+
+def _cut_at_rule(text: str, head: list[str]) -> str | None:
+    """The text with tabs between its columns, if a rule of dashes under the header shows where they are."""
+    at = next((i for i, line in enumerate(head[:100]) if _RULE.fullmatch(line)), 0)
+    if not at or "----" not in head[at] or any("\t" in line for line in head):
+        return None
+    cuts = [dashes.start() - 1 for dashes in re.finditer("[-=]+", head[at])][1:]
+
+    def fits(line: str) -> bool:
+        return bool(_COMMENT.match(line)) or all(line[cut : cut + 1] in " " for cut in cuts)
+
+    if not all(map(fits, head[at - 1 :])):
+        return None
+    lines = []
+    for i, line in enumerate(_lines(text)):
+        if i >= at - 1 and not _COMMENT.match(line):
+            if not fits(line):
+                raise DataError(
+                    f"Line {i + 1} does not keep to the columns ruled on line {at + 1}; correct it."
+                )
+            line = "\t".join(line[start:stop].strip() for start, stop in pairwise([0, *cuts, None]))
+        lines.append(line)
+    return "\n".join(lines)
 
 
 def _table(rows: Iterator[Row], width: int, sep: str) -> pd.DataFrame:
@@ -215,12 +241,13 @@ def _without_empty(table: pd.DataFrame, names: list[str], notes: list[str]) -> p
     table.columns = pd.Index(labels)
     if len(used) > 1 or not (rows[1:] & rows[:-1]).any():
         if empty := int((~rows[rows.argmax() : len(rows) - rows[::-1].argmax()]).sum()):
-            notes.append(f"Skipped {plural(empty, 'empty row')} within the table.")
+            notes.append(Note(f"Skipped {plural(empty, 'empty row')} within the table.", "layout"))
         return table[rows]
     # An empty cell of a lone column is saved as an empty line: dropping it would shift all later days.
     table = table.iloc[: len(rows) - rows[::-1].argmax()]
     if empty := len(table) - int(rows.sum()):
-        notes.append(
+        note = (
             f"Read {plural(empty, 'empty line')} as missing values, first line {table.index[rows.argmin()]}."
         )
+        notes.append(Note(note, "assumed"))
     return table

@@ -41,7 +41,18 @@ _ANY_NUMBER = re.compile("|".join(_NUMBER.values()))
 
 
 def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
     return bool(_ANY_NUMBER.fullmatch(re.sub(_MINUS, "-", re.sub(_CURRENCY, "", cell).strip())))
+
+
+def decimal_advice(cell: str) -> str:
+    """Each decimal mark that `cell` can have, with the number that it then is; the mark in it comes first."""
+    choices = []
+    for mark in sorted(".,", key=lambda mark: mark not in cell):
+        if re.fullmatch(_NUMBER[mark], cell):
+            number = re.sub(f"[{_SPACES}{',' if mark == '.' else '.'}]", "", cell).replace(",", ".")
+            choices.append(f'decimal="{mark}" (--decimal {mark}) if it is {number}')
+    return "Give " + (", or ".join(dict.fromkeys(choices)) or "the decimal mark, decimal= (--decimal)")
 
 
 def unreadable(cells: pd.Series, kind: str, remedy: str) -> DataError:
@@ -68,6 +79,7 @@ class NumberColumn:
 
     @property
     def is_numeric(self) -> bool:
+        """Whether at least half of the cells are numbers."""
         return 2 * (self.fits["."] | self.fits[","]).sum() >= len(self.cells)
 
     @property
@@ -97,12 +109,12 @@ class NumberColumn:
             if sep == "," or not thousands:
                 return "."
         raise DataError(
-            f"Line {doubtful.index[0]}, column {self.cells.name!r}: "
-            f"{doubtful.iloc[0]!r} may have a decimal mark "
-            'or a thousands separator. Give the decimal mark: decimal="," or decimal="." (--decimal).'
+            f"Line {doubtful.index[0]}, column {self.cells.name!r}: {doubtful.iloc[0]!r} may have a decimal "
+            f"mark or a thousands separator. {decimal_advice(doubtful.iloc[0])}."
         )
 
     def values(self, mark: str) -> pd.Series:
+        """The numbers under a decimal mark. Each cell must be readable."""
         remedy = "Correct it, or if it marks a missing value, say so with missing= (--missing)."
         if not self.fits[mark].all():
             bad = self.cells[~self.fits[mark]]
@@ -127,7 +139,10 @@ def check_codes(values: pd.Series, declared: bool) -> None:
         beyond = max(low - code, code - high)
         # A heavy tail can reach 99 or 999 honestly, so a lone high value must be far out to be suspect.
         far = beyond > (high - low) * (1 if code < 0 or code > 999 else 2) and beyond > abs(code) / 2
-        if beyond > 0 and (far or code < 0 <= low or (count >= 3 and abs(code) >= 999)):
+        certain = far or code < 0 <= low or (count >= 3 and abs(code) >= 999)
+        # No tail lands on one round number time after time, well clear of the rest.
+        clear = beyond > (high - low) / 4 and len(rest) >= 10
+        if beyond > 0 and (certain or clear):
             message = (
                 f"Line {values.index[values == code][0]}, column {values.name!r}: "
                 f"{code:.16g} looks like a code "
@@ -135,6 +150,6 @@ def check_codes(values: pd.Series, declared: bool) -> None:
                 "If it is, "
                 f"give missing=[{code:.16g}] (--missing={code:.16g})"
             )
-            if not declared:
+            if not declared and (certain or count >= 3):
                 raise DataError(f"{message}; if it is a real value, missing=[] (--missing none).")
-            warn(f"{message}; it was kept as a value.")
+            warn(f"{message}; it was kept as a value.", "missing_code")

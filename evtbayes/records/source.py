@@ -1,21 +1,26 @@
 """Turns a file, a stream or a workbook into text."""
 
 import codecs
+import gzip
 import io
 import os
 import re
 import sys
 import warnings
 import zipfile
+import zlib
 from datetime import date, time
 from decimal import Decimal
 from typing import Any
 
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, Note
+from evtbayes.records.names import listed
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000  # of a sheet, whose empty cells take no room in the file
 
+_GZIP, _ZIP = b"\x1f\x8b", (b"PK\x03\x04", b"PK\x05\x06")
+_MAX_LAYERS = 3
 _WIDE = re.compile("[\uff0b-\uff1a]")  # digits and their punctuation, as East Asian keyboards type them
 _BOMS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,7 +31,10 @@ _BOMS = [
 ]
 _OTHER_FORMATS = {
     b"\xd0\xcf\x11\xe0": "an old (.xls) or password-protected workbook",
-    b"\x1f\x8b": "compressed",
+    b"BZh91AY": "packed by bzip2",
+    b"\xfd7zXZ": "packed by xz",
+    b"7z\xbc\xaf": "packed by 7-Zip",
+    b"\x28\xb5\x2f\xfd": "packed by Zstandard",
     b"\x89HDF": "netCDF or HDF5",
     b"CDF\x01": "netCDF",
     b"CDF\x02": "netCDF",
@@ -38,8 +46,10 @@ _OTHER_FORMATS = {
 def load(source: Any, encoding: str | None, sheet: str | None, notes: list[str]) -> tuple[str, bool]:
     """The text of `source`, and whether it is a sheet, which comes as tab-separated text."""
     content = _content(source)
-    if isinstance(content, bytes) and content.startswith(b"PK\x03\x04"):
-        return _sheet_text(content, sheet, notes), True
+    if isinstance(content, bytes):
+        content = _unpacked(content, notes)
+        if content.startswith(_ZIP):
+            return _sheet_text(content, sheet, notes), True
     if sheet is not None:
         raise DataError("sheet= (--sheet) is for xlsx workbooks, and this file is not one; leave it out.")
     text = content if isinstance(content, str) else _decode(content, encoding, notes)
@@ -70,11 +80,64 @@ def _content(source: Any) -> bytes | str:
     return content
 
 
+def _unpacked(content: bytes, notes: list[str]) -> bytes:
+    """The file within any gzip or zip archives; a workbook stays as it is. Nothing is written to disk."""
+    for _ in range(_MAX_LAYERS):
+        try:
+            if content.startswith(_GZIP):
+                content = _within_limit(gzip.GzipFile(fileobj=io.BytesIO(content)))
+            elif content.startswith(_ZIP):
+                archive = zipfile.ZipFile(io.BytesIO(content))
+                if {"[Content_Types].xml", "xl/workbook.xml"} & set(archive.namelist()):
+                    return content
+                member = _only_member(archive)
+                content = _within_limit(archive.open(member))
+                notes.append(Note(f"Read {member.filename[:200]!r} from the zip archive.", "layout"))
+            elif content[257:263] in (b"ustar\0", b"ustar "):
+                raise DataError("The file is a tar archive; unpack it, and give the file with the table.")
+            else:
+                return content
+        except DataError:
+            raise
+        except (OSError, EOFError, ValueError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+            kind = "gzip file" if content.startswith(_GZIP) else "xlsx workbook or zip archive"
+            raise DataError(
+                f"The file is not a readable {kind} ({error}); download or save it again."
+            ) from None
+    raise DataError("The file is packed several times over; unpack it first.")
+
+
+def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    if {"mimetype", "content.xml"} <= set(archive.namelist()):
+        raise DataError("The file is an OpenDocument (.ods) workbook; save the table as plain CSV or xlsx.")
+    # macOS adds hidden files of its own.
+    members = [m for m in archive.infolist() if not re.search(r"/$|^__MACOSX/|(?:^|/)\.[^/]*$", m.filename)]
+    if len(members) != 1:
+        held = f"several files ({listed(m.filename for m in members)})" if members else "no file"
+        raise DataError(f"The zip archive holds {held}; give the one file with the table.")
+    member = members[0]
+    # Python unpacks the other methods without a bound on memory.
+    if member.flag_bits & 1 or member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise DataError("The zip archive has a password, or an unusual compression; unpack it first.")
+    _check_size(member.file_size)
+    return member
+
+
+def _within_limit(file: Any) -> bytes:
+    """Unpacks a piece at a time, and stops at the limit whatever size the archive states."""
+    unpacked = io.BytesIO()
+    with file:
+        while piece := file.read(1 << 20):
+            _check_size(unpacked.tell() + len(piece))
+            unpacked.write(piece)
+    return unpacked.getvalue()
+
+
 def _check_size(size: int) -> None:
     if size > MAX_BYTES:
         raise DataError(
-            f"The file holds more than the limit of {MAX_BYTES / 1e6:g} MB; keep only the columns you need, "
-            "or load it with pandas and pass the Series."
+            f"The file holds more than the limit of {MAX_BYTES / 1e6:g} MB, unpacked; keep only the columns "
+            "you need, or load it with pandas and pass the Series."
         )
 
 
@@ -92,9 +155,8 @@ def _decode(content: bytes, encoding: str | None, notes: list[str]) -> str:
             raise DataError(f"The file is not valid {encoding}; give its encoding= (--encoding).") from None
     # Digits are the same in every code page, so a wrong guess can spoil names but not values.
     encoding = _code_page(content)
-    notes.append(
-        f"The file is not UTF-8: read it as {encoding}. If names look wrong, give encoding= (--encoding)."
-    )
+    note = f"The file is not UTF-8: read it as {encoding}. If names look wrong, give encoding= (--encoding)."
+    notes.append(Note(note, "assumed"))
     return content.decode(encoding, errors="replace")
 
 
@@ -152,7 +214,7 @@ def _chosen_rows(content: bytes, sheet: str | None, notes: list[str]) -> list[li
             f"Choose a sheet with sheet= (--sheet): the workbook has {', '.join(map(repr, names))}."
         )
     if len(names) > 1:
-        notes.append(f"Read the sheet {fitting[0]!r}.")
+        notes.append(Note(f"Read the sheet {fitting[0]!r}.", "layout"))
     rows = _rows(book[fitting[0]])
     if any(_is_formula(cell) for row in rows for cell in row):
         stored = load_workbook(io.BytesIO(content), read_only=True, data_only=True)[fitting[0]]

@@ -1,0 +1,169 @@
+"""Annual peaks of the US Geological Survey: tab-separated RDB files, and WATSTORE's fixed columns."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.checks import plural
+from evtbayes.errors import DataError
+from evtbayes.records.agencies.annual import YEAR, moved_to_free_years, one_a_year, without_negative
+from evtbayes.records.agencies.usgs_codes import BOUND, apply_codes
+from evtbayes.records.cells import Reading, as_text, as_whole
+from evtbayes.records.dates import parse_dates
+from evtbayes.records.layout import cells_of
+from evtbayes.records.numbers import NumberColumn, unreadable
+
+_HEAD = 1_000_000  # characters; the comments of an RDB file list all its sites
+_RDB_NAMES = re.compile(r'^(?!#)(?=.*\bpeak_dt\b)(?=.*\bpeak_cd\b).*?([\t,;|]) *"?peak_va\b', re.M | re.I)
+_RDB_WIDTH = r"\d+[sdn]"
+_TEXT = ("agency_cd", "site_no", "peak_tm", "peak_cd", "gage_ht_cd", "ag_tm", "ag_gage_ht_cd")
+_NUMBERS = ("peak_va", "gage_ht", "year_last_pk", "ag_gage_ht")
+_NEEDED = ("site_no", "peak_dt", "peak_va", "peak_cd", "year_last_pk", YEAR)
+_DATE = r"^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?(?:[T ]00:00(?::00)?)?$"
+
+# The first character gives the type of a record, and the next fifteen the station.
+_STATION_RECORD = re.compile(r"^[ZHNY] *(\d{7,15})", re.M)
+_PEAK_RECORD = re.compile(r"^3(?=[ \w]{15}[12]\d{3}[ \d]{4}) *\d{7,15}", re.M)
+_BARE_PEAK_RECORD = re.compile(r"3\d{8} {7}[12]\d{3}[ \d]{4}(?:[ \d]{6}\d| {7}| *$)")
+_FIELDS = {
+    "site_no": slice(1, 16),
+    "peak_dt": slice(16, 24),
+    "peak_va": slice(24, 31),
+    "peak_cd": slice(31, 43),
+    "gage_ht": slice(43, 51),
+    "gage_ht_cd": slice(51, 55),
+    "year_last_pk": slice(55, 59),
+}
+
+
+def read_rdb(text: str, reading: Reading) -> pd.DataFrame | None:
+    """The peaks under a header with peak_dt, peak_va and peak_cd, also once saved as CSV or xlsx."""
+    head = text[:_HEAD]
+    if "peak_va" not in head.lower() or not (header := _RDB_NAMES.search(head)):
+        return None
+    line = head.count("\n", 0, header.start()) + 1
+    cells, sep = cells_of(text, header[1], None, line, reading.notes)
+    known = {*_TEXT, *_NUMBERS, *_NEEDED, "ag_dt"}
+    cells = cells.rename(columns=lambda name: name.lower() if name.lower() in known else name)
+    if not {"peak_dt", "peak_va", "peak_cd"} <= set(cells) or not cells.columns.is_unique:
+        return None
+    # Files that were joined repeat the names and the widths.
+    is_header = cells["peak_va"].str.fullmatch(f"peak_va|{_RDB_WIDTH}", case=False)
+    return _peaks(cells[~is_header], sep, reading)
+
+
+def read_watstore(text: str, reading: Reading) -> pd.DataFrame | None:
+    """The peaks of a file of WATSTORE records, as PeakFQ takes them."""
+    head = text[:20_000]
+    # Known by its station's records too, so that peaks which have left their columns are refused.
+    described = any(re.search(f"^3 *{site}", head, re.M) for site in _STATION_RECORD.findall(head))
+    if not described and not _only_peak_records(head):
+        return None
+    records, partial = {}, 0
+    for number, line in enumerate(text.split("\n"), 1):
+        if _PEAK_RECORD.match(line) and "\t" not in line.rstrip():
+            records[number] = [line[columns].strip() for columns in _FIELDS.values()]
+            # A discharge that has slipped sideways would gain or lose a digit.
+            if not re.fullmatch(r" *(?:-?[\d.]+)?", line.ljust(31)[_FIELDS["peak_va"]]):
+                raise _misplaced(number, line)
+        elif line.startswith("4"):
+            partial += 1
+        elif line.strip() and line[0] not in "ZHNYI2*#":
+            raise _misplaced(number, line)
+    if partial:
+        reading.note(f"Left out {plural(partial, 'partial-duration peak')} (record type 4).", "left_out")
+    cells = pd.DataFrame(list(records.values()), list(records), list(_FIELDS), dtype="string")
+    day = cells["peak_dt"].str.ljust(8).str.replace(" ", "0")
+    cells["peak_dt"] = day.str[:4] + "-" + day.str[4:6] + "-" + day.str[6:]
+    return _peaks(cells, None, reading)
+
+
+def _only_peak_records(head: str) -> bool:
+    lines = [line for line in head.split("\n")[:50] if line.strip()]
+    return bool(lines) and all(_BARE_PEAK_RECORD.match(line) for line in lines)
+
+
+def _misplaced(number: int, line: str) -> DataError:
+    return DataError(
+        f"Line {number}, {line.rstrip()[:40]!r}, does not keep to the columns of this WATSTORE file: a peak "
+        "has 3 in column 1, its date in 17-24, and a discharge that ends in column 31. Correct it."
+    )
+
+
+def _peaks(cells: pd.DataFrame, sep: str | None, reading: Reading) -> pd.DataFrame:
+    if cells.empty:
+        raise DataError("The file has no peaks below its header.")
+    cells = reading.rows(cells)
+    wanted = reading.chosen(dict.fromkeys([*cells, YEAR, BOUND]))
+    table, dates = pd.DataFrame(index=cells.index), _dates(cells["peak_dt"], reading)
+    for name in cells:
+        if name == "peak_dt":
+            table[name] = dates["date"]
+        elif name == "ag_dt" and name in wanted:
+            table[name] = _dates(cells[name], reading)["date"]
+        elif name in wanted or name in _NEEDED:
+            table[name] = _typed(cells[name], sep, reading)
+    table[YEAR] = _water_years(table, dates, cells["peak_dt"], reading)
+    reading.note(
+        "Read USGS annual peaks. A water year runs from October and is named by the year in which it ends.",
+        "layout",
+    )
+    table = apply_codes(without_negative(table, "peak_va", reading), reading)
+    attrs = table.attrs
+    table = one_a_year(table, "peak_va", "site_no", reading)
+    units = {"peak_va": "ft³/s", "gage_ht": "ft", "ag_gage_ht": "ft"}
+    roles = {"values": "peak_va", "time": YEAR, "units": units, "bounds": BOUND, "start_month": 10}
+    table = table[[name for name in table if name in (*wanted, "site_no", "peak_dt", YEAR, BOUND)]]
+    table.attrs = attrs | {"roles": roles}
+    return table
+
+
+def _typed(cells: pd.Series, sep: str | None, reading: Reading) -> pd.Series:
+    present = reading.present(cells)
+    if cells.name in _TEXT:
+        return as_text(present).reindex(cells.index)
+    column = NumberColumn(present)
+    if cells.name not in _NUMBERS and not column.is_numeric:
+        return as_text(cells)
+    values = reading.numbers(column, reading.decimal or column.decimal_mark((), sep), cells.index)
+    if cells.name not in _NUMBERS:
+        reading.check_codes(values)
+    return as_whole(values)
+
+
+def _dates(cells: pd.Series, reading: Reading) -> pd.DataFrame:
+    """The year, month and date of each cell. An unknown month or day is written 00, and gives NaN."""
+    present = reading.present(cells)
+    parts = present.str.extract(_DATE).astype(float).set_axis(["year", "month", "day"], axis=1)
+    parts = parts.where(parts > 0)
+    if (impossible := parts["month"] > 12).any():
+        raise unreadable(present[impossible], "a date", "Correct it.")
+    whole = present[parts["year"].isna() | parts.notna().all(axis=1)]
+    stamps = pd.Series(pd.NaT, present.index, "datetime64[us]")
+    if len(whole):
+        found = parse_dates(whole, reading.dayfirst, reading.date_format, reading.notes)
+        stamps = found.reindex(present.index)
+    dates = {
+        "year": parts["year"].fillna(stamps.dt.year),
+        "month": parts["month"].fillna(stamps.dt.month),
+        "date": stamps,
+    }
+    return pd.DataFrame(dates).reindex(cells.index)
+
+
+def _water_years(table: pd.DataFrame, dates: pd.DataFrame, cells: pd.Series, reading: Reading) -> pd.Series:
+    years = dates["year"] + (dates["month"] >= 10)
+    if YEAR in table:  # an export that gives the water year may have blanked the inexact dates
+        years = years.fillna(pd.to_numeric(table[YEAR], errors="coerce"))
+    if years.isna().any():
+        raise unreadable(cells[years.isna()], "a date", "Give at least its year, as in 1936-00-00.")
+    undated = dates["month"].isna() & dates["year"].notna()
+    if undated.any():
+        reading.note(
+            f"The month is unknown for {plural(undated.sum(), 'peak')}: took the year given as the "
+            "water year, or the next if that has a peak already.",
+            "assumed",
+        )
+    stations = table.get("site_no", pd.Series("", table.index)).fillna("")
+    return moved_to_free_years(years.astype(np.int64), stations, undated, step=1)
