@@ -14,7 +14,7 @@ from evtbayes.model import BlockMaxima, Peaks, PointProcess, TopK, TruncatedSamp
 from evtbayes.model.base import Model
 from evtbayes.model.formula_guard import columns_used
 from evtbayes.records.columns import values_and_stations
-from evtbayes.records.names import find_column, time_part
+from evtbayes.records.names import find_column, is_station_name, time_part
 
 _BLOCK_FLAGS = ("start_month", "season", "min_coverage", "block_size")
 _DEFAULT_K, _DEFAULT_SEPARATION = 3, "7D"
@@ -101,7 +101,9 @@ def build_model(options: Namespace) -> Model:
             )
         return TruncatedSample(values, **(_given(options, "lower", "upper") | shared))
     data = pd.DataFrame({name: table[label] for name, label in labels.items()}, index=table.index)
-    data = data.set_axis(values.index)
+    # A station's number is a name, not a quantity to have a trend in.
+    numbered = [name for name, label in labels.items() if label in stations and is_station_name(label)]
+    data = data.astype(dict.fromkeys(numbered, "category")).set_axis(values.index)
     if options.model in ("maxima", "topk"):
         return _block_model(options, values, data, station, shared | formulas)
     dated = isinstance(values.index, pd.DatetimeIndex)

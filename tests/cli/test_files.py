@@ -144,3 +144,15 @@ def test_what_the_peaks_of_several_members_cannot_tell(ensemble):
         build(ensemble[0], f"{flags} --pool member --run 2")
     with pytest.raises(eb.DataError, match="COLUMN=VALUE"):
         build(ensemble[0], "--where member")
+
+
+@pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
+def test_numbered_stations_are_factors(ensemble, peak_file):
+    assert {"mu_member[T.2]", "mu_member[T.3]"} < set(
+        build(ensemble[0], "--mu member")[0].mle().params.keys()
+    )
+    file, flows = peak_file
+    text = file.read_text()
+    file.write_text(text + text.replace("01234567", "07654321"))
+    model = build(file, "--mu site_no")[0]
+    assert model.values.size == 2 * flows.size and "mu_site_no[T.07654321]" in model.mle().params

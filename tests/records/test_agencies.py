@@ -75,11 +75,23 @@ def test_any_discharge_beside_a_code(layout, peaks):
         rdb(*GAUGED).replace("1,2", '"1,2"').replace("\t", ","),
         rdb(*GAUGED[:1]) + rdb(*GAUGED[1:]),
         rdb(("3/4/1990", 1900, ""), ("10/1/1990", 820, ""), ("9/30/1992", 1234567, "")),
+        rdb(*GAUGED).replace("peak_", "Peak ").replace("10d\t6s\t8s", "\t\t(cfs)"),
+        rdb(*GAUGED).replace("7.25", "7,25").replace("1900", "1.900"),
         watstore(*GAUGED).replace("\n", "\r\n"),
         watstore(*GAUGED).split("\n", 2)[2],
         watstore(*GAUGED) + "* a remark\n401234567       19920101    500\n",
     ],
-    ids=["semicolons", "commas", "joined", "resaved", "windows", "bare", "partial duration"],
+    ids=[
+        "semicolons",
+        "commas",
+        "joined",
+        "resaved",
+        "retyped",
+        "thousands",
+        "windows",
+        "bare",
+        "partial duration",
+    ],
 )
 def test_peak_files_as_they_are_passed_on(text):
     assert values(text).to_dict() == FLOWS
@@ -93,6 +105,10 @@ def test_unknown_days_and_months(layout):
     assert pick(table).to_dict() == {1951: 10, 1953: 11, 1955: 12, 1956: 13}
     with pytest.raises(DataError, match="not exact; leave out time="):
         pick(table, time="peak_dt")
+
+
+def test_serial_days_are_not_years():
+    assert values(rdb(("1919", 5, ""), ("29533", 6, "")), date_format="excel").to_dict() == {1905: 5, 1981: 6}
 
 
 def test_dates_can_still_be_asked_for():
@@ -245,7 +261,7 @@ def test_ndbc_codes_belong_to_their_columns(column, expected, units):
 
 
 def test_ndbc_years_joined_across_a_change_of_layout():
-    pressure = values(OLD_BUOY + BUOY, "PRES")
+    pressure = values(OLD_BUOY + BUOY.replace(" ", "\u00a0"), "PRES")
     np.testing.assert_array_equal(pressure, [1001, 999, NAN, 1012.5])
     assert pressure.index[0] == pd.Timestamp("1998-12-31 23:00")
 

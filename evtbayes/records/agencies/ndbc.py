@@ -11,7 +11,7 @@ from evtbayes.errors import DataError
 from evtbayes.records.cells import Reading, as_text, as_whole
 from evtbayes.records.numbers import NumberColumn, unreadable
 
-_HEADER = re.compile(r"[ \t]*#?[ \t]*(?:YY|YYYY)[ \t]+MM[ \t]+DD[ \t]+hh[ \t]+\S.*")
+_HEADER = re.compile(r"\s*#?\s*(?:YY|YYYY)\s+MM\s+DD\s+hh\s+\S.*")
 _TIME = ("YY", "YYYY", "MM", "DD", "hh", "mm")
 # Each measurement has its own run of nines: 99 is a real direction, and 999.0 a real pressure.
 _MEASUREMENTS = {

@@ -46,8 +46,8 @@ def read_nrfa(text: str, reading: Reading) -> pd.DataFrame | None:
     if "stage" in table:
         table["stage"] = table["stage"].mask(table["stage"].isin([-9999, -999, -999.999, -9.999]))
     reading.note(
-        f"Read NRFA annual maxima. A water year runs from {calendar.month_name[start_month]} and is named, "
-        "as the NRFA does, by the year in which it starts.",
+        f"Read NRFA annual maxima, in m³/s. A water year runs from {calendar.month_name[start_month]} "
+        "and is named, as the NRFA does, by its start.",
         "layout",
     )
     out = np.zeros(len(table), bool)

@@ -12,15 +12,17 @@ from evtbayes.records.agencies.usgs_codes import BOUND, apply_codes
 from evtbayes.records.cells import Reading, as_text, as_whole
 from evtbayes.records.dates import parse_dates
 from evtbayes.records.layout import cells_of
+from evtbayes.records.names import plain
 from evtbayes.records.numbers import NumberColumn, unreadable
 
 _HEAD = 1_000_000  # characters; the comments of an RDB file list all its sites
-_RDB_NAMES = re.compile(r'^(?!#)(?=.*\bpeak_dt\b)(?=.*\bpeak_cd\b).*?([\t,;|]) *"?peak_va\b', re.M | re.I)
+_RDB_NAMES = re.compile(r"^(?!#)(?=.*\bpeak.dt\b)(?=.*\bpeak.cd\b)(?=.*\bpeak.va\b).*?([\t,;|])", re.M | re.I)
 _RDB_WIDTH = r"\d+[sdn]"
+_UNITS = r"[(\[]?(?:cfs|ft[3³]/s|-)[)\]]?"
 _TEXT = ("agency_cd", "site_no", "peak_tm", "peak_cd", "gage_ht_cd", "ag_tm", "ag_gage_ht_cd")
 _NUMBERS = ("peak_va", "gage_ht", "year_last_pk", "ag_gage_ht")
 _NEEDED = ("site_no", "peak_dt", "peak_va", "peak_cd", "year_last_pk", YEAR)
-_DATE = r"^(\d{4})(?:-(\d\d)(?:-(\d\d))?)?(?:[T ]00:00(?::00)?)?$"
+_DATE = r"^([12]\d{3})(?:-(\d\d)(?:-(\d\d))?)?(?:[T ]00:00(?::00)?)?$"
 
 # The first character gives the type of a record, and the next fifteen the station.
 _STATION_RECORD = re.compile(r"^[ZHNY] *(\d{7,15})", re.M)
@@ -40,16 +42,18 @@ _FIELDS = {
 def read_rdb(text: str, reading: Reading) -> pd.DataFrame | None:
     """The peaks under a header with peak_dt, peak_va and peak_cd, also once saved as CSV or xlsx."""
     head = text[:_HEAD]
-    if "peak_va" not in head.lower() or not (header := _RDB_NAMES.search(head)):
+    if not re.search("peak.va", head, re.I) or not (header := _RDB_NAMES.search(head)):
         return None
     line = head.count("\n", 0, header.start()) + 1
     cells, sep = cells_of(text, header[1], None, line, reading.notes)
     known = {*_TEXT, *_NUMBERS, *_NEEDED, "ag_dt"}
-    cells = cells.rename(columns=lambda name: name.lower() if name.lower() in known else name)
+    spellings = {plain(name): name for name in known}
+    cells = cells.rename(columns=lambda name: spellings.get(plain(name), name))
     if not {"peak_dt", "peak_va", "peak_cd"} <= set(cells) or not cells.columns.is_unique:
         return None
     # Files that were joined repeat the names and the widths.
-    is_header = cells["peak_va"].str.fullmatch(f"peak_va|{_RDB_WIDTH}", case=False)
+    is_header = cells["peak_va"].str.fullmatch(f"peak.va|{_RDB_WIDTH}", case=False)
+    is_header |= ~cells["peak_dt"].str.contains(r"\d") & cells["peak_va"].str.fullmatch(_UNITS, case=False)
     return _peaks(cells[~is_header], sep, reading)
 
 
@@ -97,16 +101,18 @@ def _peaks(cells: pd.DataFrame, sep: str | None, reading: Reading) -> pd.DataFra
     cells = reading.rows(cells)
     wanted = reading.chosen(dict.fromkeys([*cells, YEAR, BOUND]))
     table, dates = pd.DataFrame(index=cells.index), _dates(cells["peak_dt"], reading)
+    numeric = [NumberColumn(reading.present(cells[name])) for name in _NUMBERS if name in cells]
+    marks = {mark for column in numeric if (mark := column.evident_mark)}
     for name in cells:
         if name == "peak_dt":
             table[name] = dates["date"]
         elif name == "ag_dt" and name in wanted:
             table[name] = _dates(cells[name], reading)["date"]
         elif name in wanted or name in _NEEDED:
-            table[name] = _typed(cells[name], sep, reading)
+            table[name] = _typed(cells[name], marks, sep, reading)
     table[YEAR] = _water_years(table, dates, cells["peak_dt"], reading)
     reading.note(
-        "Read USGS annual peaks. A water year runs from October and is named by the year in which it ends.",
+        "Read USGS annual peaks, in ft³/s. A water year runs from October and is named by its end.",
         "layout",
     )
     table = apply_codes(without_negative(table, "peak_va", reading), reading)
@@ -119,14 +125,14 @@ def _peaks(cells: pd.DataFrame, sep: str | None, reading: Reading) -> pd.DataFra
     return table
 
 
-def _typed(cells: pd.Series, sep: str | None, reading: Reading) -> pd.Series:
+def _typed(cells: pd.Series, marks: set[str], sep: str | None, reading: Reading) -> pd.Series:
     present = reading.present(cells)
     if cells.name in _TEXT:
         return as_text(present).reindex(cells.index)
     column = NumberColumn(present)
     if cells.name not in _NUMBERS and not column.is_numeric:
         return as_text(cells)
-    values = reading.numbers(column, reading.decimal or column.decimal_mark((), sep), cells.index)
+    values = reading.numbers(column, reading.decimal or column.decimal_mark(marks, sep), cells.index)
     if cells.name not in _NUMBERS:
         reading.check_codes(values)
     return as_whole(values)
@@ -137,6 +143,8 @@ def _dates(cells: pd.Series, reading: Reading) -> pd.DataFrame:
     present = reading.present(cells)
     parts = present.str.extract(_DATE).astype(float).set_axis(["year", "month", "day"], axis=1)
     parts = parts.where(parts > 0)
+    if reading.date_format is not None:  # it may make a serial day of what looks like a year
+        parts.loc[~present.str.contains("-00")] = np.nan
     if (impossible := parts["month"] > 12).any():
         raise unreadable(present[impossible], "a date", "Correct it.")
     whole = present[parts["year"].isna() | parts.notna().all(axis=1)]

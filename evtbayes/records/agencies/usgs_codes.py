@@ -54,7 +54,7 @@ def apply_codes(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     )
     historic, one_site = table[coded("7")], "site_no" not in table or table["site_no"].nunique() < 2
     table = table.drop(historic.index)
-    floods = _leave_out_historic(historic, table[table["peak_va"].isna()], reading) if len(historic) else {}
+    floods = _leave_out_historic(historic, table, reading) if len(historic) else {}
     if len(chance := table[coded("O")]):
         reading.caution(
             f"Left out {counted(chance, 'opportunistic peak')}, not from systematic gauging (code O).",
@@ -87,7 +87,7 @@ def apply_codes(table: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     return table
 
 
-def _leave_out_historic(peaks: pd.DataFrame, blank: pd.DataFrame, reading: Reading) -> dict[int, object]:
+def _leave_out_historic(peaks: pd.DataFrame, gauged: pd.DataFrame, reading: Reading) -> dict[int, object]:
     """Says how to give the historic peaks as history, and returns them as its `floods`."""
     floods: dict[int, object] = {}
     described = []
@@ -99,13 +99,15 @@ def _leave_out_historic(peaks: pd.DataFrame, blank: pd.DataFrame, reading: Readi
         limit = f"{bound} " if pd.notna(bound) else ""
         record = f", the highest since {since:.0f}" if pd.notna(since) else ""
         described.append(f"{year} ({limit}{size:.10g}{record})")
-    unsized = sorted({*peaks[YEAR][peaks["peak_va"].isna()], *blank[YEAR]})
+    # A stage alone, from before the gauging began, is a historic flood too.
+    earlier = gauged[YEAR][gauged[YEAR] < gauged[YEAR][gauged["peak_va"].notna()].min()]
+    unsized = sorted({*peaks[YEAR][peaks["peak_va"].isna()], *earlier})
     fact = (
-        f"Left out {plural(len(peaks), 'historic peak')} (code 7), recorded for their size and not as gauged "
-        f"years: {', '.join(described[:12]) or in_ranges(peaks[YEAR])}{', ...' * (len(described) > 12)}."
+        f"Left out {plural(len(peaks), 'historic peak')} (code 7), from outside the gauged "
+        f"record: {', '.join(described[:12]) or in_ranges(peaks[YEAR])}{', ...' * (len(described) > 12)}."
     )
     advice = (
-        "They can change the levels a great deal. Give them with the ungauged period in which every flood "
+        "History can change the levels a great deal. Give it with the ungauged period in which every flood "
         "above a threshold would have been recorded: history=eb.records.history(...) (--history FILE)."
     )
     if unsized:
