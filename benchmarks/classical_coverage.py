@@ -1,6 +1,6 @@
 """How often each classical 95% interval holds the truth, and how often each test rejects.
 
-Run: python benchmarks/classical_coverage.py [--samples 2000] [STUDY ...]
+Run: python benchmarks/classical_coverage.py [--samples 2000] [--asymptotic] [STUDY ...]
 
 A cell is the coverage in per cent. In brackets, where there is a standard error: its median over the
 estimates' spread (their interquartile range / 1.349). A sample with no estimate is left out, and counted
@@ -17,6 +17,8 @@ from scipy import stats
 
 from evtbayes import EVTWarning, FitError
 from evtbayes import classical as cl
+
+OPTIONS = {}  # for every interval that has an asymptotic form too
 
 
 def simulate(draw, assess, samples):
@@ -41,10 +43,6 @@ def summarise(outcomes):
     return (
         f"{cell} ({np.nanmedian([found.se for found, _ in outcomes]) / (stats.iqr(estimates) / 1.349):.2f})"
     )
-
-
-def normal(estimate, se):
-    return cl.Estimate(estimate, estimate - 1.96 * se, estimate + 1.96 * se, 0.95, se)
 
 
 def weissman():
@@ -77,19 +75,24 @@ def weissman():
 def tails():
     n, rare = 5000, 1e-4
 
+    def draw(parent, k, random_state):
+        """The k + 1 largest of n values."""
+        arrivals = random_state.exponential(size=k + 1).cumsum()
+        return parent.isf(arrivals / (arrivals[-1] + random_state.gamma(n - k)))
+
     def assess(x, estimator, k, xi, level, end, scale):
-        fit = estimator(x, k // 4 if estimator is cl.pickands else k)
+        fit = estimator(x, k // 4 if estimator is cl.pickands else k, n)
         return {
-            "xi": (fit.xi_interval(), xi),
-            "sigma": (fit.sigma_interval(), scale(fit.threshold)),
-            "quantile": (fit.quantile_interval(1 - rare), level),
-            "probability": (fit.exceedance_probability(level), rare),
-        } | ({"end point": (fit.endpoint(), end)} if xi < 0 else {})
+            "xi": (fit.xi_interval(**OPTIONS), xi),
+            "sigma": (fit.sigma_interval(**OPTIONS), scale(fit.threshold)),
+            "quantile": (fit.quantile_interval(1 - rare, **OPTIONS), level),
+            "probability": (fit.exceedance_probability(level, **OPTIONS), rare),
+        } | ({"end point": (fit.endpoint(**OPTIONS), end)} if xi < 0 else {})
 
     cases = {
-        "Pareto(2)": (stats.pareto(2), 0.5, lambda u: u / 2, (100, 500)),
-        "exponential": (stats.expon(10), 0, lambda u: 1, (100, 500)),
-        "GPD(-0.25)": (stats.genpareto(-0.25, 10), -0.25, lambda u: (14 - u) / 4, (100, 500)),
+        "Pareto(2)": (stats.pareto(2), 0.5, lambda u: u / 2, (20, 100, 500)),
+        "exponential": (stats.expon(10), 0, lambda u: 1, (20, 100, 500)),
+        "GPD(-0.25)": (stats.genpareto(-0.25, 10), -0.25, lambda u: (14 - u) / 4, (20, 100, 500)),
         "Student(4)": (stats.t(4), 0.25, lambda u: stats.t.sf(u, 4) / stats.t.pdf(u, 4), (500,)),
     }
     for name, (parent, xi, scale, counts) in cases.items():
@@ -97,18 +100,22 @@ def tails():
         for k in counts:
             for estimator in [cl.hill] * (xi > 0) + [cl.moment, cl.pickands, cl.smith, cl.top_k_mle]:
                 label = f"{name}, {k}, {estimator.__name__}"
-                yield label, partial(parent.rvs, n), partial(assess, estimator=estimator, k=k, **truth)
+                yield label, partial(draw, parent, k), partial(assess, estimator=estimator, k=k, **truth)
+    for k in (5, 10):
+        truth = {"xi": 0.5, "level": rare**-0.5, "end": np.inf, "scale": lambda u: u / 2}
+        check = partial(assess, estimator=cl.hill, k=k, **truth)
+        yield f"Pareto(2), {k}, hill", partial(draw, stats.pareto(2), k), check
 
 
 def likelihoods():
     def gpd(x, xi):
         fit = cl.gpd_mle(x)
-        return {"scale": (normal(fit.sigma, fit.se[0]), 1), "shape": (normal(fit.xi, fit.se[1]), xi)}
+        return {"scale": (fit.sigma_interval(**OPTIONS), 1), "shape": (fit.xi_interval(**OPTIONS), xi)}
 
     def em(x):
         fit = cl.truncated_em(x[x <= 2.5], "gumbel_min", upper=2.5)
-        pairs = {"location": ("mu", 2), "scale": ("sigma", 1.2)}
-        return {name: (normal(fit.params[key], fit.se[key]), truth) for name, (key, truth) in pairs.items()}
+        table = fit.interval(**OPTIONS).assign(se=fit.se)
+        return {"location": (table.loc["mu"], 2), "scale": (table.loc["sigma"], 1.2)}
 
     for n in (30, 300):
         for xi in (-0.25, 0.3):
@@ -119,7 +126,10 @@ def likelihoods():
 
 def means():
     def assess(x, level, excess):
-        return {"mean_excess": (cl.mean_excess(x, level), excess), "cte": (cl.cte(x, 0.95), level + excess)}
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            found = cl.mean_excess(x, level, **OPTIONS)
+        cte = cl.cte(x, 0.95, **OPTIONS)
+        return {"mean_excess": (found, excess), "cte": (cte, level + excess), "warned": bool(caught)}
 
     for xi in (-0.25, 0, 0.3, 0.6):
         level = stats.genpareto(xi).ppf(0.95)
@@ -131,20 +141,20 @@ def means():
 def quantiles():
     coin = np.random.default_rng(2)
 
-    def assess(x, p, level):
-        methods = ["exact", "normal", "percentile"] + ["semiparametric", "semiparametric_lc"] * (p > 0.9)
-        randomised = cl.quantile_interval(x, p, randomize=True, random_seed=coin)
-        return {"randomised": (randomised, level)} | {
-            m: (cl.quantile_interval(x, p, m), level) for m in methods
-        }
+    def assess(x, p, level, methods):
+        found = {m: (cl.quantile_interval(x, p, m), level) for m in methods}
+        if "exact" in methods:
+            found["randomised"] = cl.quantile_interval(x, p, randomize=True, random_seed=coin), level
+        return found
 
     for name, parent in {"normal": stats.norm(), "Pareto(1.5)": stats.pareto(1.5)}.items():
         for p, n in ((0.99, 300), (0.99, 1000), (0.99, 10_000), (0.5, 100)):
-            yield (
-                f"{name}, p = {p}, n = {n}",
-                partial(parent.rvs, n),
-                partial(assess, p=p, level=parent.ppf(p)),
-            )
+            label, draw = f"{name}, p = {p}, n = {n}", partial(parent.rvs, n)
+            check = partial(assess, p=p, level=parent.ppf(p))
+            fitted = [f"semiparametric{fit}" for fit in ("", "_lc", "_moments") if p > 0.9]
+            yield label, draw, partial(check, methods=["exact", "normal", "percentile", *fitted])
+            if fitted:  # a row of its own, as some samples have no estimate
+                yield f"{label}, MLE", draw, partial(check, methods=["semiparametric_mle"])
 
 
 def clusters():
@@ -199,7 +209,9 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", metavar="STUDY", help=", ".join(STUDIES))
     parser.add_argument("--samples", type=int, default=2000)
+    parser.add_argument("--asymptotic", action="store_true")
     args = parser.parse_args()
+    OPTIONS["asymptotic"] = args.asymptotic
     warnings.simplefilter("ignore", EVTWarning)
     for name in args.studies or STUDIES:
         rows = {label: simulate(draw, assess, args.samples) for label, draw, assess in STUDIES[name]()}

@@ -3,8 +3,8 @@
 Run: python examples/kernane_raizah_table.py [--samples 1000]
 
 Some small samples have no maximum-likelihood estimate, and others have one far out on a flat likelihood.
-The paper reports a figure for every sample and gives no stopping rule, so its small-sample rows cannot be
-those of the maximum. Ours run to the maximum, and leave out the samples that have none.
+Ours run to the maximum, and leave out the samples that have none. The paper's mean squared error of mu at
+n = 50 is under the Cramér-Rao bound, with next to no bias, so that row cannot be the maximum's.
 """
 
 import argparse
@@ -12,7 +12,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import integrate, stats
 
 from evtbayes import EVTWarning, FitError
 from evtbayes.classical import truncated_em
@@ -35,6 +35,19 @@ PUBLISHED = {
 }
 
 
+def cramer_rao(n):
+    """The least variances of unbiased estimates of mu and sigma, from those of n values that are seen."""
+    edge = (BOUND - MU) / SIGMA
+
+    def products(z):
+        terms = np.array([1, np.expm1(z), z * np.expm1(z)]) / [1, SIGMA, SIGMA]
+        return np.outer(terms, terms) * stats.gumbel_l.pdf(z)
+
+    # Truncation only shifts the scores, so the information is their covariance among the values seen.
+    sums = integrate.quad_vec(products, -50, edge)[0]
+    return np.diag(np.linalg.inv(n * (sums[1:, 1:] - np.outer(sums[0, 1:], sums[0, 1:]) / sums[0, 0])))
+
+
 def simulate(n, samples, seed=1):
     """The published row, ours, and z: their difference in Monte Carlo errors of the two."""
     rng, fits, seen = np.random.default_rng([seed, n]), [], []
@@ -54,6 +67,7 @@ def simulate(n, samples, seed=1):
     z = (ours - PUBLISHED[n]) / (np.array(scatter) * np.sqrt(1 / len(fits) + 1 / PUBLISHED_SAMPLES))
     table = pd.DataFrame([PUBLISHED[n], ours, z], index=["published", "ours", "z"], columns=COLUMNS)
     table.loc["ours", "no MLE"] = 1 - len(fits) / samples
+    table.loc["Cramér-Rao", ["MSE mu", "MSE sigma"]] = cramer_rao(n)
     return table
 
 

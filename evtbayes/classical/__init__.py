@@ -13,11 +13,12 @@ from evtbayes.classical.conversions import (
 )
 from evtbayes.classical.em import EMFit, truncated_em
 from evtbayes.classical.excess import TailMean, cte, mean_excess
-from evtbayes.classical.gpd import GPDFit, gpd_covariance, gpd_mle
+from evtbayes.classical.gpd import GPDFit, SmithBias, gpd_covariance, gpd_mle, smith_bias
 from evtbayes.classical.intervals import Estimate, Interval
 from evtbayes.classical.largest import Weissman, weissman
 from evtbayes.classical.moments import Moments, gev_moments, gpd_mean_excess, gpd_moments
 from evtbayes.classical.outliers import LowOutliers, multiple_grubbs_beck
+from evtbayes.classical.pairs import OrderStatisticPair, PairSum, order_statistic_pair
 from evtbayes.classical.parents import Norming, OrderStatistic, norming_constants, order_statistic
 from evtbayes.classical.pivot import weissman_u
 from evtbayes.classical.pwm import Parameters, gev_pwm, gpd_pwm, gumbel_pwm
@@ -39,11 +40,14 @@ __all__ = [
     "Moments",
     "Norming",
     "OrderStatistic",
+    "OrderStatisticPair",
+    "PairSum",
     "Parameters",
     "QuantileInterval",
     "ShapeChoice",
     "ShapeScale",
     "Significance",
+    "SmithBias",
     "Tail",
     "TailMean",
     "TopKTail",
@@ -71,9 +75,11 @@ __all__ = [
     "multiple_grubbs_beck",
     "norming_constants",
     "order_statistic",
+    "order_statistic_pair",
     "pickands",
     "quantile_interval",
     "smith",
+    "smith_bias",
     "spacings_test",
     "to_frechet",
     "to_scipy",

@@ -17,7 +17,13 @@ from evtbayes.errors import DataError, FitError, warn
 
 @dataclass(frozen=True)
 class Significance:
-    """A test's `statistic` and its `p_value`."""
+    """A test's `statistic` and its `p_value`.
+
+    Examples
+    --------
+    >>> round(eb.classical.spacings_test(eb.datasets.danish()["loss"], k=100, domain="frechet").p_value, 2)
+    0.27
+    """
 
     statistic: float
     p_value: float
@@ -37,6 +43,11 @@ class ShapeChoice(Significance):
         The maximum-likelihood shape.
     domain
         The choice: `"weibull"` (xi < 0), `"gumbel"` (xi = 0 is not rejected) or `"frechet"` (xi > 0).
+
+    Examples
+    --------
+    >>> round(eb.classical.choose_shape(eb.datasets.portpirie()["sea_level"]).p_value, 2)
+    0.68
     """
 
     xi: float
@@ -58,6 +69,15 @@ def choose_shape(x: ArrayLike, kind: str = "maxima", prob: float = 0.95, tail: s
         The probability of keeping xi = 0 when it is true.
     tail
         `"lower"` for block minima. Excesses are distances from the threshold, in either tail.
+
+    Returns
+    -------
+    ShapeChoice
+
+    Examples
+    --------
+    >>> eb.classical.choose_shape(eb.datasets.portpirie()["sea_level"]).domain
+    'gumbel'
     """
     prob, sign = as_probability(prob), tail_sign(tail)
     if one_of(kind, ("maxima", "excesses"), "kind") == "maxima":
@@ -96,6 +116,15 @@ def spacings_test(
         How many to use, at least 5; all by default.
     domain, endpoint, tail
         As for `weissman`.
+
+    Returns
+    -------
+    Significance
+
+    Examples
+    --------
+    >>> eb.classical.spacings_test(eb.datasets.danish()["loss"], k=100).p_value < 0.01
+    True
     """
     mapping = Domain.checked(domain, tail, endpoint)
     top = descending(x, 5, mapping.sign)
@@ -105,7 +134,8 @@ def spacings_test(
         raise DataError(f"The {count:,} most extreme values are all equal; raise k.")
     if (ties := int((spacings == 0).sum())) > count / 2:
         warn(
-            f"{ties:,} of the {count - 1:,} spacings are 0: rounding this coarse makes the p-value too small."
+            f"{ties:,} of {count - 1:,} spacings are 0: such coarse rounding makes the p-value too small.",
+            "ties",
         )
     result = scipy.stats.cramervonmises(np.cumsum(spacings)[:-1] / spacings.sum(), "uniform")
     return Significance(float(result.statistic), float(np.clip(result.pvalue, 0, 1)))

@@ -23,6 +23,11 @@ class ExtremalIndex(Interval):
         How many there are of each.
     run
         The number of steps without an exceedance that ends a cluster: as given, or as the estimate implies.
+
+    Examples
+    --------
+    >>> eb.classical.extremal_index([5, 6, 0, 0, 7, 0, 0, 5], 1, run=2).clusters
+    3
     """
 
     method: str
@@ -56,6 +61,15 @@ def extremal_index(
         The confidence level.
     tail
         `"upper"`, or `"lower"` for values below the threshold.
+
+    Returns
+    -------
+    ExtremalIndex
+
+    Examples
+    --------
+    >>> round(eb.classical.extremal_index(eb.datasets.rain()["rain"], 30).estimate, 2)
+    0.94
     """
     default = "intervals" if run is None else "runs"
     if method is not None and one_of(method, ("intervals", "runs"), "method") != default:

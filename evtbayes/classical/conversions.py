@@ -15,7 +15,13 @@ from evtbayes.errors import DataError
 
 @dataclass(frozen=True)
 class ShapeScale:
-    """The `shape` (alpha), `scale` and end point `loc` of a Fréchet or Weibull law."""
+    """The `shape` (alpha), `scale` and end point `loc` of a Fréchet or Weibull law.
+
+    Examples
+    --------
+    >>> eb.classical.to_frechet(3, 1.5, 0.5).shape
+    2.0
+    """
 
     shape: Values
     scale: Values
@@ -29,6 +35,15 @@ def to_frechet(mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> ShapeScale:
     ----------
     mu, sigma, xi
         The GEV's parameters, with xi > 0.
+
+    Returns
+    -------
+    ShapeScale
+
+    Examples
+    --------
+    >>> eb.classical.to_frechet(3, 1.5, 0.5)
+    ShapeScale(shape=2.0, scale=3.0, loc=0.0)
     """
     loc, scale, shape = as_parameters(mu, sigma, xi)
     if np.any(shape <= 0):
@@ -43,6 +58,15 @@ def from_frechet(shape: ArrayLike, scale: ArrayLike, loc: ArrayLike = 0.0) -> Pa
     ----------
     shape, scale, loc
         The Fréchet law's parameters.
+
+    Returns
+    -------
+    Parameters
+
+    Examples
+    --------
+    >>> eb.classical.from_frechet(shape=2, scale=3)
+    Parameters(mu=3.0, sigma=1.5, xi=0.5)
     """
     end, size, alpha = _as_shape_scale(shape, scale, loc)
     return Parameters(unwrap(end + size), unwrap(size / alpha), unwrap(1 / alpha))
@@ -58,6 +82,15 @@ def to_weibull(mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike, *, tail: str) -> 
     tail
         `"lower"`: a GEV of minima, and the usual Weibull law, 1 - exp(-((x - loc) / scale)^shape).
         `"upper"`: a GEV of maxima, and the reversed one, exp(-((loc - x) / scale)^shape).
+
+    Returns
+    -------
+    ShapeScale
+
+    Examples
+    --------
+    >>> eb.classical.to_weibull(1, 0.5, -0.5, tail="lower")
+    ShapeScale(shape=2.0, scale=1.0, loc=0.0)
     """
     loc, scale, shape = as_parameters(mu, sigma, xi)
     if np.any(shape >= 0):
@@ -76,6 +109,15 @@ def from_weibull(shape: ArrayLike, scale: ArrayLike, loc: ArrayLike = 0.0, *, ta
         The Weibull law's parameters.
     tail
         `"lower"` for the usual Weibull law, which is a GEV of minima; `"upper"` for the reversed one.
+
+    Returns
+    -------
+    Parameters
+
+    Examples
+    --------
+    >>> eb.classical.from_weibull(shape=2, scale=1, tail="lower")
+    Parameters(mu=1.0, sigma=0.5, xi=-0.5)
     """
     end, size, alpha = _as_shape_scale(shape, scale, loc)
     return Parameters(unwrap(end - tail_sign(tail) * size), unwrap(size / alpha), unwrap(-1 / alpha))
@@ -90,6 +132,16 @@ def to_scipy(mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike, family: str = "gev"
         Location, scale and shape, of an upper tail.
     family
         `"gev"` or `"gpd"`.
+
+    Returns
+    -------
+    scipy.stats.rv_continuous
+        Frozen at these parameters.
+
+    Examples
+    --------
+    >>> round(float(eb.classical.to_scipy(3.87, 0.2, -0.05).ppf(0.99)), 2)
+    4.69
     """
     loc, scale, shape = map(unwrap, as_parameters(mu, sigma, xi))
     if one_of(family, ("gev", "gpd"), "family") == "gev":
@@ -105,6 +157,16 @@ def from_scipy(distribution: Any) -> Parameters:
     distribution
         `genextreme`, `gumbel_r`, `invweibull` or `weibull_max`, for a GEV of maxima; `gumbel_l` or
         `weibull_min`, for a GEV of minima; `genpareto`, `expon` or `pareto`, for a GPD.
+
+    Returns
+    -------
+    Parameters
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> eb.classical.from_scipy(stats.genextreme(0.1, 3, 2))
+    Parameters(mu=3.0, sigma=2.0, xi=-0.1)
     """
     name = one_of(
         getattr(getattr(distribution, "dist", None), "name", None), _FROM_SCIPY, "The frozen distribution"

@@ -1,6 +1,8 @@
 """Kernane and Raizah's (2014) EM for a right-truncated Gumbel minimum, and for the laws that map to it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,9 @@ from numpy.typing import ArrayLike
 
 from evtbayes.checks import as_count, as_floats, one_of, plural
 from evtbayes.classical.gumbel import fit_minimum
-from evtbayes.classical.samples import as_varied, legendre_nodes
+from evtbayes.classical.intervals import normal_score
+from evtbayes.classical.limits import nodes_above
+from evtbayes.classical.samples import Values, as_varied, legendre_nodes
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.formulas.window import gev_log_window
 
@@ -18,6 +22,8 @@ from evtbayes.formulas.window import gev_log_window
 _MAPS = {"gumbel_min": (1, False), "gumbel": (-1, False), "weibull": (1, True), "frechet": (-1, True)}
 # With the bound this many scales above the location, the mass beyond it underflows.
 _FAR = 6.5
+# An offset this far above the values' is as good as infinite: the law is at its exponential limit.
+_LIMIT = 60
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,12 @@ class EMFit:
         The expected number of values beyond the bound.
     trace
         The log-likelihood at the start and after each iteration. It never falls.
+
+    Examples
+    --------
+    >>> losses = eb.datasets.danish()["loss"]
+    >>> round(eb.classical.truncated_em(losses, "frechet", lower=1).loglik)
+    -3336
     """
 
     params: pd.Series
@@ -41,6 +53,35 @@ class EMFit:
     loglik: float
     unseen: float
     trace: np.ndarray = field(repr=False)
+    _limits: Callable[[float], np.ndarray] | None = field(default=None, repr=False, compare=False)
+
+    def interval(self, prob: float = 0.95, *, asymptotic: bool = False) -> pd.DataFrame:
+        """Profile-likelihood intervals. One end is infinite, or 0, if the data allow an unseen share near 1.
+
+        Parameters
+        ----------
+        prob
+            The confidence level.
+        asymptotic
+            Give the estimate plus and minus so many standard errors instead.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `estimate`, `lower` and `upper` for each of `params`.
+
+        Examples
+        --------
+        >>> em = eb.classical.truncated_em(eb.datasets.danish()["loss"], "frechet", lower=1)
+        >>> em.interval().loc["shape"].round(2).tolist()
+        [1.55, 1.45, 1.66]
+        """
+        z = normal_score(prob)
+        if asymptotic or self._limits is None:
+            lower, upper = self.params - z * self.se, self.params + z * self.se
+        else:
+            lower, upper = self._limits(z**2 / 2).T
+        return pd.DataFrame({"estimate": self.params, "lower": lower, "upper": upper})
 
 
 def truncated_em(
@@ -68,10 +109,20 @@ def truncated_em(
     max_iterations
         When to give up.
 
+    Returns
+    -------
+    EMFit
+
     Raises
     ------
     FitError
         If the likelihood has no maximum, or the iterations run out.
+
+    Examples
+    --------
+    >>> losses = eb.datasets.danish()["loss"]
+    >>> eb.classical.truncated_em(losses, "frechet", lower=1).params.round(2).to_dict()
+    {'shape': 1.55, 'scale': 0.9}
     """
     sign, logs = _MAPS[one_of(family, _MAPS, "family")]
     values, limit = as_varied(x, 3), as_count(max_iterations, "max_iterations")
@@ -108,14 +159,31 @@ def truncated_em(
     if unseen > 4 * y.size:
         warn(
             f"The fit puts {unseen / (unseen + y.size):.1%} of the law beyond the bound. The data say little "
-            "about that share, and the standard errors are unreliable; use TruncatedSample(...).fit()."
+            "about that share, and the standard errors are unreliable; use TruncatedSample(...).fit().",
+            "mostly_unseen",
         )
     names, estimates = ["mu", "sigma"], [mu, sigma]
     if logs:
         names, estimates = ["shape", "scale"], [1 / sigma, np.exp(mu)]
         se = np.array([se[1] / sigma**2, se[0] * np.exp(mu)])
     history = np.array(trace) + to_data_units
-    return EMFit(pd.Series(estimates, names), pd.Series(se, names), float(history[-1]), unseen, history)
+    limits = partial(_profile_limits, sample, point, family, centre, unit)
+    return EMFit(
+        pd.Series(estimates, names), pd.Series(se, names), float(history[-1]), unseen, history, limits
+    )
+
+
+def _profile_limits(
+    sample: "_Sample", point: np.ndarray, family: str, centre: float, unit: float, drop: float
+) -> np.ndarray:
+    """A row for each parameter: its extremes where the log-likelihood is within `drop` of that at `point`."""
+    (sign, logs), floor, peak = _MAPS[family], sample.loglik(point) - drop, np.log(point[0])
+    rates = np.exp(nodes_above(lambda s: sample.profile(np.exp(s)), floor, peak, peak - 30, peak + 30))
+    mu = sign * (centre + unit * sample.offsets_at(rates, floor) / rates)
+    with np.errstate(over="ignore"):
+        return np.array(
+            [[p.min(), p.max()] for p in ((rates / unit, np.exp(mu)) if logs else (mu, unit / rates))]
+        )
 
 
 def _checked_bound(values: np.ndarray, family: str, lower: Any, upper: Any) -> float:
@@ -169,11 +237,46 @@ class _Sample:
         return float(self.x.size / np.expm1(np.exp(self.cut(point))))
 
     def loglik(self, point: np.ndarray) -> float:
-        z = point[0] * self.x - point[1]
-        if point[0] <= 0 or z.max() > 700:
+        if point[0] <= 0 or point[0] * self.x.max() - point[1] > 700:
             return -np.inf
-        seen = gev_log_window(-self.cut(point), np.inf)
-        return float(z.size * (np.log(point[0]) - seen) + (z - np.exp(z)).sum())
+        return float(self._loglik(point[0], point[1], self._log_mean(point[0])))
+
+    def _log_mean(self, rate: float) -> float:
+        """log mean exp(rate x), which with the mean is all that the likelihood needs of the values."""
+        top = rate * self.x.max()
+        return top + np.log(np.exp(rate * self.x - top).mean())
+
+    def _loglik(self, rate: Values, offset: Values, log_mean: Values) -> Values:
+        seen = gev_log_window(-np.minimum(rate * self.edge - offset, _FAR), np.inf)
+        return self.x.size * (np.log(rate) - seen + rate * self.x.mean() - offset - np.exp(log_mean - offset))
+
+    def best_offset(self, rate: float) -> float:
+        """Infinite if the likelihood rises for ever.
+
+        At a given rate, exp(rate (x - edge)) is exponential and cut at 1. Its hazard has a positive
+        estimate only if the mean of those values is below 1/2.
+        """
+        log_mean = self._log_mean(rate)
+        mean = np.exp(log_mean - rate * self.edge)
+        if not 0.02 < mean < 0.5 - 1e-6:
+            return log_mean if mean <= 0.02 else np.inf
+        hazard = scipy.optimize.brentq(lambda a: 1 / a - 1 / np.expm1(a) - mean, 1e-6, 60)
+        return rate * self.edge - np.log(hazard)
+
+    def profile(self, rate: float) -> float:
+        log_mean = self._log_mean(rate)
+        return self._loglik(rate, min(self.best_offset(rate), log_mean + _LIMIT), log_mean)
+
+    def offsets_at(self, rates: np.ndarray, floor: float) -> np.ndarray:
+        """For each rate, the least and the greatest offset whose log-likelihood reaches `floor`."""
+        log_means = np.array([self._log_mean(rate) for rate in rates])
+        ends = log_means + np.array([[-_LIMIT], [_LIMIT]])
+        inner, outer = np.minimum([self.best_offset(rate) for rate in rates], ends[1]), ends
+        for _ in range(40):
+            middle = (inner + outer) / 2
+            above = self._loglik(rates, middle, log_means) >= floor
+            inner, outer = np.where(above, middle, inner), np.where(above, outer, middle)
+        return np.where(inner > ends[1] - 1e-6, np.inf, inner)
 
     def limit_loglik(self) -> float:
         """The supremum as the location grows: the depths below the edge are then exponential."""
@@ -220,24 +323,8 @@ class _Sample:
         return point, trace, False
 
     def scout(self, naive_rate: float) -> np.ndarray | None:
-        """The best point of a coarse profile over the rate, or None if nothing beats the limit.
-
-        At a given rate, exp(rate (x - edge)) is exponential and cut at 1. Its hazard has a positive
-        estimate only if the mean of those values is below 1/2.
-        """
-        points = []
-        for rate in np.geomspace(1 / (self.edge - self.x.mean()), 2 * naive_rate, 40):
-            top = rate * self.x.max()
-            log_mean = np.log(np.exp(rate * self.x - top).mean()) + top - rate * self.edge
-            if log_mean < np.log(0.5 - 1e-6):
-                points.append(np.array([rate, rate * self.edge - _log_hazard(log_mean)]))
+        """The best point of a coarse profile over the rate, or None if nothing beats the limit."""
+        rates = np.geomspace(1 / (self.edge - self.x.mean()), 2 * naive_rate, 40)
+        points = [np.array([rate, offset]) for rate in rates if (offset := self.best_offset(rate)) < np.inf]
         best = max(points, key=self.loglik, default=None)
         return best if best is not None and self.loglik(best) > self.limit_loglik() else None
-
-
-def _log_hazard(log_mean: float) -> float:
-    """Log of the hazard of the exponential law on (0, 1) that has this mean."""
-    mean = np.exp(log_mean)
-    if mean < 0.02:
-        return -log_mean
-    return np.log(scipy.optimize.brentq(lambda a: 1 / a - 1 / np.expm1(a) - mean, 1e-6, 60))

@@ -12,6 +12,8 @@ import scipy
 from numpy.typing import ArrayLike
 
 from evtbayes.checks import as_count, as_number
+from evtbayes.classical.intervals import Estimate, normal_interval, with_limits
+from evtbayes.classical.limits import PlausibleTails, likelihood_region
 from evtbayes.classical.samples import Values, as_excesses
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.formulas.variate import reduce
@@ -24,7 +26,14 @@ IRREGULAR = "xi is -0.5 or less, where the usual standard errors of maximum like
 
 @dataclass(frozen=True)
 class GPDFit:
-    """The maximum-likelihood `sigma` and `xi` of the GPD, and the maximised `loglik`."""
+    """The maximum-likelihood `sigma` and `xi` of the GPD, and the maximised `loglik`.
+
+    Examples
+    --------
+    >>> losses = eb.datasets.danish()["loss"]
+    >>> round(eb.classical.gpd_mle(losses[losses > 10] - 10).sigma, 2)
+    6.98
+    """
 
     sigma: float
     xi: float
@@ -33,17 +42,82 @@ class GPDFit:
 
     @property
     def cov(self) -> np.ndarray:
-        """Covariance of (sigma, xi), from the observed information. Warns for xi <= -0.5."""
+        """Covariance of (sigma, xi), from the observed information. Warns for xi <= -0.5.
+
+        Examples
+        --------
+        >>> losses = eb.datasets.danish()["loss"]
+        >>> eb.classical.gpd_mle(losses[losses > 10] - 10).cov.round(2).tolist()
+        [[1.24, -0.08], [-0.08, 0.02]]
+        """
         if self.xi <= -0.5:
-            warn(IRREGULAR)
+            warn(IRREGULAR, "irregular")
         return _matrix(
             observed_covariance(self._excesses, self.sigma, self.xi), self.sigma, self._excesses.size
         )
 
     @property
     def se(self) -> np.ndarray:
-        """Standard errors of (sigma, xi)."""
+        """Standard errors of (sigma, xi).
+
+        Examples
+        --------
+        >>> losses = eb.datasets.danish()["loss"]
+        >>> eb.classical.gpd_mle(losses[losses > 10] - 10).se.round(2).tolist()
+        [1.11, 0.14]
+        """
         return np.sqrt(np.diag(self.cov))
+
+    def sigma_interval(self, prob: float = 0.95, *, asymptotic: bool = False) -> Estimate:
+        """`sigma` with its profile-likelihood interval.
+
+        Parameters
+        ----------
+        prob
+            The confidence level.
+        asymptotic
+            Give the estimate plus and minus so many standard errors instead.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> losses = eb.datasets.danish()["loss"]
+        >>> fit = eb.classical.gpd_mle(losses[losses > 10] - 10)
+        >>> round(fit.sigma_interval().upper, 2)
+        9.46
+        """
+        found = normal_interval(self.sigma, self.se[0], prob)
+        return found if asymptotic else with_limits(found, self._region(prob).sigma())
+
+    def xi_interval(self, prob: float = 0.95, *, asymptotic: bool = False) -> Estimate:
+        """`xi` with its profile-likelihood interval, which stops at -1.
+
+        Parameters
+        ----------
+        prob
+            The confidence level.
+        asymptotic
+            Give the estimate plus and minus so many standard errors instead.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> losses = eb.datasets.danish()["loss"]
+        >>> fit = eb.classical.gpd_mle(losses[losses > 10] - 10)
+        >>> round(fit.xi_interval().upper, 2)
+        0.82
+        """
+        found = normal_interval(self.xi, self.se[1], prob)
+        return found if asymptotic else with_limits(found, self._region(prob).xi())
+
+    def _region(self, prob: float) -> PlausibleTails:
+        return likelihood_region(self._excesses, self.xi / self.sigma, self._excesses.size, prob)
 
 
 def gpd_mle(excesses: ArrayLike) -> GPDFit:
@@ -54,10 +128,20 @@ def gpd_mle(excesses: ArrayLike) -> GPDFit:
     excesses
         At least three amounts by which values exceed a threshold.
 
+    Returns
+    -------
+    GPDFit
+
     Raises
     ------
     FitError
         If the likelihood has no local maximum, as is common for a few excesses with a short tail.
+
+    Examples
+    --------
+    >>> losses = eb.datasets.danish()["loss"]
+    >>> round(eb.classical.gpd_mle(losses[losses > 10] - 10).xi, 3)
+    0.497
     """
     values = as_excesses(excesses, 3)
     found = maximise(values)
@@ -78,11 +162,78 @@ def gpd_covariance(sigma: float, xi: float, n: int) -> np.ndarray:
         The GPD's scale, and its shape, above -0.5.
     n
         The number of excesses.
+
+    Returns
+    -------
+    numpy.ndarray
+
+    Examples
+    --------
+    >>> eb.classical.gpd_covariance(1, 0, n=100).tolist()
+    [[0.02, -0.01], [-0.01, 0.01]]
     """
     sigma, xi = as_number(sigma, "sigma", positive=True), as_number(xi, "xi")
     if xi <= -0.5:
         raise DataError(f"Smith's covariance holds for xi above -0.5, not {xi:g}; use a Bayesian fit.")
     return _matrix(((1 + xi) ** 2, -(1 + xi), 2 * (1 + xi)), sigma, as_count(n, "n"))
+
+
+@dataclass(frozen=True)
+class SmithBias:
+    """The result of `smith_bias`.
+
+    Attributes
+    ----------
+    xi
+        The bias of the maximum-likelihood shape.
+    sigma
+        The relative bias of its scale, against |xi| times the threshold's distance from 0 (xi > 0) or from
+        the end point (xi < 0).
+    hill
+        The bias of Hill's estimator; for xi < 0, of Weissman's with the end point known.
+
+    Examples
+    --------
+    >>> round(eb.classical.smith_bias(0.5, -2, 0.1).hill, 3)
+    -0.025
+    """
+
+    xi: float
+    sigma: float
+    hill: float
+
+
+def smith_bias(xi: float, rho: float, departure: float) -> SmithBias:
+    """Smith's (1987) large-sample bias of a GPD fitted above a threshold, for a tail that is nearly a power.
+
+    The chance of exceeding x is taken as C z^(-1 / |xi|) (1 + D z^rho), where z is x for xi > 0, and
+    1 / (end point - x) for xi < 0. The covariance stays that of `gpd_covariance`.
+
+    Parameters
+    ----------
+    xi
+        The tail's shape: above -0.5, and not 0.
+    rho
+        The negative power at which the tail nears its limit.
+    departure
+        D z^rho at the threshold. The bias is of first order in it.
+
+    Returns
+    -------
+    SmithBias
+
+    Examples
+    --------
+    >>> round(eb.classical.smith_bias(xi=0.5, rho=-2, departure=0.1).xi, 3)
+    0.015
+    """
+    xi, rho, departure = as_number(xi, "xi"), as_number(rho, "rho"), as_number(departure, "departure")
+    if xi <= -0.5 or xi == 0 or rho >= 0:
+        raise DataError(f"Smith's bias needs xi above -0.5 and not 0, and rho < 0; not {xi:g} and {rho:g}.")
+    power = abs(xi) * rho
+    drift = departure * power / (1 - power)
+    shared = drift * (1 + xi) / (1 + xi - power)
+    return SmithBias(shared * (xi + power), shared * (1 - 2 * power), drift * xi)
 
 
 def _matrix(covariance: UnitCovariance, sigma: float, n: int) -> np.ndarray:

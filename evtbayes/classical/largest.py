@@ -86,6 +86,11 @@ class Weissman:
         Standard errors: the exact variances, at the estimated scale.
     k, n, domain, method
         As given to `weissman`.
+
+    Examples
+    --------
+    >>> round(eb.classical.weissman([9, 7, 6, 4], n=1000).loc, 3)
+    7.466
     """
 
     loc: Values
@@ -101,15 +106,53 @@ class Weissman:
 
     @property
     def xi(self) -> Values:
-        """The shape that the domain and the scale imply."""
+        """The shape that the domain and the scale imply.
+
+        Examples
+        --------
+        >>> round(eb.classical.weissman([8, 4, 2], n=1000, domain="frechet").xi, 3)
+        0.693
+        """
         return {"frechet": 1, "weibull": -1}.get(self.domain, 0) * self.scale
 
     def quantile(self, p: ArrayLike) -> Values:
-        """The level that one observation stays below with probability p (near 0 for the lower tail)."""
+        """The level that one observation stays below with probability p (near 0 for the lower tail).
+
+        Parameters
+        ----------
+        p
+            A probability or an array of them.
+
+        Returns
+        -------
+        float or numpy.ndarray
+
+        Examples
+        --------
+        >>> round(eb.classical.weissman([9, 7, 6, 4], n=1000).quantile(0.9999), 3)
+        13.222
+        """
         return unwrap(self._map.to_data(self._level(self._log_count(p))))
 
     def quantile_interval(self, p: ArrayLike, prob: float = 0.95) -> Estimate:
-        """`quantile(p)` with its standard error and its exact, equal-tailed interval."""
+        """`quantile(p)` with its standard error and its exact, equal-tailed interval.
+
+        Parameters
+        ----------
+        p
+            A probability or an array of them.
+        prob
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> round(eb.classical.weissman([9, 7, 6, 4], n=1000).quantile_interval(0.9999).upper, 1)
+        62.4
+        """
         log_c = self._log_count(p)
         level = self._level(log_c)
         lower, upper = np.sort(self._map.to_data(self._limits(log_c, prob)), axis=0)
@@ -117,12 +160,42 @@ class Weissman:
         return Estimate(unwrap(self._map.to_data(level)), unwrap(lower), unwrap(upper), prob, unwrap(se))
 
     def loc_interval(self, prob: float = 0.95) -> Estimate:
-        """`loc` with its exact interval, from the pivot U_k."""
+        """`loc` with its exact interval, from the pivot U_k.
+
+        Parameters
+        ----------
+        prob
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> round(eb.classical.weissman([9, 7, 6, 4], n=1000).loc_interval().upper, 1)
+        26.6
+        """
         lower, upper = np.sort(self._map.sign * self._limits(0.0, prob), axis=0)
         return Estimate(self.loc, unwrap(lower), unwrap(upper), prob, self.loc_se)
 
     def scale_interval(self, prob: float = 0.95) -> Estimate:
-        """`scale` with its exact chi-squared interval."""
+        """`scale` with its exact chi-squared interval.
+
+        Parameters
+        ----------
+        prob
+            The confidence level.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> round(eb.classical.weissman([9, 7, 6, 4], n=1000).scale_interval().upper, 1)
+        16.2
+        """
         miss = (1 - as_probability(prob)) / 2
         lower, upper = (self._total / scipy.special.gammaincinv(self.k - 1, p) for p in (1 - miss, miss))
         return Estimate(self.scale, unwrap(lower), unwrap(upper), prob, self.scale_se)
@@ -181,9 +254,13 @@ def weissman(
     tail
         `"upper"` or `"lower"`.
 
+    Returns
+    -------
+    Weissman
+
     Examples
     --------
-    >>> weissman([9.0, 7.0, 6.0, 4.0], n=1000).scale
+    >>> eb.classical.weissman([9, 7, 6, 4], n=1000).scale
     2.5
     """
     mapping, method = Domain.checked(domain, tail, endpoint), one_of(method, ("mle", "mvue"), "method")

@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from evtbayes.checks import as_count
 from evtbayes.classical.samples import Values, as_numbers, as_parameters, check_broadcast, unwrap
 from evtbayes.errors import DataError
 from evtbayes.formulas.variate import expand
@@ -13,30 +14,48 @@ from evtbayes.formulas.variate import expand
 
 @dataclass(frozen=True)
 class Moments:
-    """A law's `mean` (infinite for xi >= 1), `variance` (infinite for xi >= 1/2) and `mode`."""
+    """A law's `mean` (infinite for xi >= 1), `variance` (infinite for xi >= 1/2) and `mode`.
+
+    Examples
+    --------
+    >>> eb.classical.gpd_moments(0, 1, 0.5).variance
+    inf
+    """
 
     mean: Values
     variance: Values
     mode: Values
 
 
-def gev_moments(mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> Moments:
+def gev_moments(mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike, k: int = 1) -> Moments:
     """The mean, variance and mode of the GEV. For xi <= -1 the mode is the upper end point.
 
     Parameters
     ----------
     mu, sigma, xi
         Location, scale and shape.
+    k
+        For the k-th largest value of a block whose maximum has this GEV; read xi / k for xi in the bounds.
+        At xi = 0 these are Weissman's mean and variance of the k-th extreme.
+
+    Returns
+    -------
+    Moments
+
+    Examples
+    --------
+    >>> round(eb.classical.gev_moments(0, 1, 0).mean, 4)
+    0.5772
     """
-    loc, scale, shape = as_parameters(mu, sigma, xi)
-    # log Gamma(1 - xi) = euler_gamma xi + xi^2 c(xi); written so, nothing cancels near xi = 0.
-    curvature = _log_gamma_curvature(shape)
-    log_gamma_by_xi = np.euler_gamma + shape * curvature
+    (loc, scale, shape), k = as_parameters(mu, sigma, xi), as_count(k, "k")
+    # log Gamma(k - xi) / Gamma(k) = -digamma(k) xi + xi^2 c(xi); written so, nothing cancels near xi = 0.
+    curvature = _log_gamma_curvature(shape, k)
+    log_gamma_by_xi = shape * curvature - scipy.special.digamma(k)
     with np.errstate(all="ignore"):
-        gap = 4 * _log_gamma_curvature(2 * shape) - 2 * curvature
+        gap = 4 * _log_gamma_curvature(2 * shape, k) - 2 * curvature
         variance = np.exp(2 * shape * log_gamma_by_xi) * expand(gap, shape**2)
-        mean, mode = expand(log_gamma_by_xi, shape), expand(-np.log1p(np.maximum(shape, -1)), shape)
-    return _scaled(loc, scale, shape, mean, variance, mode)
+        mean, mode = expand(log_gamma_by_xi, shape), expand(-np.log1p(np.maximum(k - 1 + shape, -1)), shape)
+    return _scaled(loc, scale, shape / k, mean, variance, mode)
 
 
 def gpd_moments(mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> Moments:
@@ -46,6 +65,15 @@ def gpd_moments(mu: ArrayLike, sigma: ArrayLike, xi: ArrayLike) -> Moments:
     ----------
     mu, sigma, xi
         Threshold, scale and shape.
+
+    Returns
+    -------
+    Moments
+
+    Examples
+    --------
+    >>> eb.classical.gpd_moments(0, 1, 0.5).mean
+    2.0
     """
     loc, scale, shape = as_parameters(mu, sigma, xi)
     with np.errstate(divide="ignore"):
@@ -64,6 +92,15 @@ def gpd_mean_excess(thresholds: ArrayLike, mu: ArrayLike, sigma: ArrayLike, xi: 
         The levels u, from mu up.
     mu, sigma, xi
         Threshold, scale and shape.
+
+    Returns
+    -------
+    float or numpy.ndarray
+
+    Examples
+    --------
+    >>> round(eb.classical.gpd_mean_excess(20, mu=10, sigma=7, xi=0.5), 3)
+    24.0
     """
     (loc, scale, shape), levels = as_parameters(mu, sigma, xi), as_numbers(thresholds, "thresholds")
     check_broadcast(thresholds=levels, parameters=shape)
@@ -81,8 +118,9 @@ def _scaled(mu: Values, sigma: Values, xi: Values, mean: Values, variance: Value
     )
 
 
-def _log_gamma_curvature(xi: np.ndarray) -> np.ndarray:
-    small, powers = np.abs(xi) < 0.05, np.arange(14, 1, -1)
-    series = np.polyval(scipy.special.zeta(powers) / powers, np.where(small, xi, 0))
-    safe = np.where(small | (xi >= 1), 0.5, xi)
-    return np.where(small, series, (scipy.special.gammaln(1 - safe) - np.euler_gamma * safe) / safe**2)
+def _log_gamma_curvature(xi: np.ndarray, k: int) -> np.ndarray:
+    special, small, powers = scipy.special, np.abs(xi) < 0.05 * k, np.arange(14, 1, -1)
+    series = np.polyval(special.zeta(powers, k) / powers, np.where(small, xi, 0))
+    safe = np.where(small | (xi >= k), 0.5, xi)
+    closed = special.gammaln(k - safe) - special.gammaln(k) + special.digamma(k) * safe
+    return np.where(small, series, closed / safe**2)

@@ -16,14 +16,19 @@ from evtbayes.errors import DataError, FitError
 _NEWER_NAMES = {"sf": "ccdf", "ppf": "icdf", "isf": "iccdf"}
 
 
-def _call(parent: Any, method: str, argument: Any) -> Any:
+def evaluate(parent: Any, method: str, argument: Any) -> Any:
     with np.errstate(all="ignore"):
         return (getattr(parent, method, None) or getattr(parent, _NEWER_NAMES[method]))(argument)
 
 
+def level_at(parent: Any, below: np.ndarray, above: np.ndarray) -> np.ndarray:
+    """The quantile with these chances on its two sides, from whichever is the more precise."""
+    return np.where(below < 0.5, evaluate(parent, "ppf", below), evaluate(parent, "isf", above))
+
+
 def _check(parent: Any) -> None:
     try:
-        quartiles = np.array([_call(parent, "ppf", p) for p in (0.25, 0.75)])
+        quartiles = np.array([evaluate(parent, "ppf", p) for p in (0.25, 0.75)])
         usable = quartiles.shape == (2,) and 0 < parent.pdf(quartiles[0] + np.ptp(quartiles) * 1e-9) < np.inf
     except (AttributeError, TypeError):
         usable = False
@@ -35,53 +40,171 @@ def _check(parent: Any) -> None:
 
 @dataclass(frozen=True)
 class OrderStatistic:
-    """The exact law of the `r`-th smallest of `n` independent values; made by `order_statistic`."""
+    """The exact law of the `r`-th smallest of `n` independent values; made by `order_statistic`.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> eb.classical.order_statistic(stats.uniform(), 2, 3).r
+    2
+    """
 
     parent: Any
     r: int
     n: int
 
     def cdf(self, x: ArrayLike) -> Values:
-        """The probability of a value of at most x."""
+        """The probability of a value of at most x.
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+
+        Returns
+        -------
+        float or numpy.ndarray
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(eb.classical.order_statistic(stats.uniform(), 2, 3).cdf(0.1), 3)
+        0.028
+        """
         return unwrap(self._tail_mass(as_floats(x, "x", infinite=True), -1))
 
     def sf(self, x: ArrayLike) -> Values:
-        """The probability of a value above x."""
+        """The probability of a value above x.
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+
+        Returns
+        -------
+        float or numpy.ndarray
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(eb.classical.order_statistic(stats.uniform(), 2, 3).sf(0.1), 3)
+        0.972
+        """
         return unwrap(self._tail_mass(as_floats(x, "x", infinite=True), 1))
 
     def pdf(self, x: ArrayLike) -> Values:
-        """The density."""
+        """The density.
+
+        Parameters
+        ----------
+        x
+            A number or an array.
+
+        Returns
+        -------
+        float or numpy.ndarray
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(eb.classical.order_statistic(stats.uniform(), 2, 3).pdf(0.5), 3)
+        1.5
+        """
         x, special = as_floats(x, "x", infinite=True), scipy.special
-        below, above = (_call(self.parent, method, x) for method in ("cdf", "sf"))
+        below, above = (evaluate(self.parent, method, x) for method in ("cdf", "sf"))
         log_weight = special.xlogy(self.r - 1, below) + special.xlogy(self.n - self.r, above)
         return unwrap(self.parent.pdf(x) * np.exp(log_weight - special.betaln(self.r, self._rank(1))))
 
     def ppf(self, p: ArrayLike) -> Values:
-        """The p-quantile."""
+        """The p-quantile.
+
+        Parameters
+        ----------
+        p
+            A probability or an array of them.
+
+        Returns
+        -------
+        float or numpy.ndarray
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(eb.classical.order_statistic(stats.uniform(), 2, 3).ppf(0.028), 3)
+        0.1
+        """
         p = as_probabilities(p)
         below = scipy.special.betaincinv(self.r, self._rank(1), p)
         above = scipy.special.betainccinv(self._rank(1), self.r, p)
-        return unwrap(
-            np.where(below < 0.5, _call(self.parent, "ppf", below), _call(self.parent, "isf", above))
-        )
+        return unwrap(level_at(self.parent, below, above))
 
     def mean(self) -> float:
-        """The mean: infinite if one tail is too heavy, and NaN if both are."""
+        """The mean: infinite if one tail is too heavy, and NaN if both are.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(eb.classical.order_statistic(stats.uniform(), 2, 3).mean(), 3)
+        0.5
+        """
         return self.ppf(0.5) + self._half_moment(1, 1) - self._half_moment(1, -1)
 
     def var(self) -> float:
-        """The variance: infinite if a tail is too heavy."""
+        """The variance: infinite if a tail is too heavy.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(eb.classical.order_statistic(stats.uniform(), 2, 3).var(), 3)
+        0.05
+        """
         second = self._half_moment(2, 1) + self._half_moment(2, -1)
         return (
             second if np.isinf(second) else second - (self._half_moment(1, 1) - self._half_moment(1, -1)) ** 2
         )
 
     def std(self) -> float:
-        """The standard deviation."""
+        """The standard deviation.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(eb.classical.order_statistic(stats.uniform(), 2, 3).std(), 3)
+        0.224
+        """
         return float(np.sqrt(self.var()))
 
     def expect(self, function: Callable[[float], float]) -> float:
-        """The mean of function(value), such as the present value of an annuity, by quadrature."""
+        """The mean of function(value), such as the present value of an annuity, by quadrature.
+
+        Parameters
+        ----------
+        function
+            Takes one value and gives one number.
+
+        Returns
+        -------
+        float
+
+        Examples
+        --------
+        >>> from scipy import stats
+        >>> round(eb.classical.order_statistic(stats.uniform(), 2, 3).expect(lambda x: x**2), 3)
+        0.3
+        """
         value, error, _, *complaint = scipy.integrate.quad(
             lambda p: function(self.ppf(min(p, 1 - 1e-16))), 0, 1, epsabs=0, epsrel=1e-8, full_output=True
         )
@@ -98,7 +221,7 @@ class OrderStatistic:
         return self.n - self.r + 1 if side > 0 else self.r
 
     def _tail_mass(self, x: np.ndarray, side: int) -> np.ndarray:
-        beyond = np.clip(_call(self.parent, "sf" if side > 0 else "cdf", x), 0, 1)
+        beyond = np.clip(evaluate(self.parent, "sf" if side > 0 else "cdf", x), 0, 1)
         return scipy.special.betainc(self._rank(side), self._rank(-side), beyond)
 
     def _half_moment(self, order: int, side: int) -> float:
@@ -126,15 +249,15 @@ class OrderStatistic:
     def _far_level(self, side: int) -> float:
         quantile, mass = ("isf", "sf") if side > 0 else ("ppf", "cdf")
         for chance in (1e-30, 1e-18, min(1e-9, 1e-5 / self.n)):
-            level = _call(self.parent, quantile, chance)
-            if abs(_call(self.parent, mass, level) / chance - 1) < 1e-6:
+            level = evaluate(self.parent, quantile, chance)
+            if abs(evaluate(self.parent, mass, level) / chance - 1) < 1e-6:
                 break
         return level
 
     def _tail_index(self, side: int) -> float | None:
         """The alpha of a parent whose density falls like x^-(1 + alpha), and None for any other."""
-        low, high = _call(self.parent, "ppf", [0.25, 0.75])
-        heights = _call(self.parent, "logpdf", low + side * (high - low) * np.array([1e12, 1e18, 1e24]))
+        low, high = evaluate(self.parent, "ppf", [0.25, 0.75])
+        heights = evaluate(self.parent, "logpdf", low + side * (high - low) * np.array([1e12, 1e18, 1e24]))
         if not np.isfinite(heights).all():
             return None
         near, far = -np.diff(heights) / np.log(1e6) - 1
@@ -150,6 +273,16 @@ def order_statistic(parent: Any, r: int, n: int) -> OrderStatistic:
         A continuous SciPy distribution, such as `stats.gompertz(0.01, scale=10)`.
     r, n
         The rank from the smallest value, and the sample size.
+
+    Returns
+    -------
+    OrderStatistic
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(eb.classical.order_statistic(stats.expon(), r=2, n=2).mean(), 3)
+    1.5
     """
     _check(parent)
     rank = as_count(r, "r")
@@ -158,7 +291,14 @@ def order_statistic(parent: Any, r: int, n: int) -> OrderStatistic:
 
 @dataclass(frozen=True)
 class Norming:
-    """The constants with which (extreme - `loc`) / `scale` tends to its standard limit."""
+    """The constants with which (extreme - `loc`) / `scale` tends to its standard limit.
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(eb.classical.norming_constants(stats.expon(), 100, "gumbel").scale, 3)
+    1.0
+    """
 
     loc: float
     scale: float
@@ -179,11 +319,24 @@ def norming_constants(parent: Any, n: int, domain: str, tail: str = "upper") -> 
         exp(-(-z)^alpha).
     tail
         `"lower"` for the minimum, whose limit is the mirror image.
+
+    Returns
+    -------
+    Norming
+
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> round(eb.classical.norming_constants(stats.norm(), 365, "gumbel").loc, 3)
+    2.777
     """
     _check(parent)
     one_of(domain, ("gumbel", "frechet", "weibull"), "domain")
     n, sign = as_count(n, "n", 2), tail_sign(tail)
-    level, end = float(_call(parent, "isf" if sign > 0 else "ppf", 1 / n)), float(parent.support()[sign > 0])
+    level, end = (
+        float(evaluate(parent, "isf" if sign > 0 else "ppf", 1 / n)),
+        float(parent.support()[sign > 0]),
+    )
     if domain == "gumbel":
         return Norming(level, 1 / (n * float(parent.pdf(level))))
     if (domain == "weibull") != np.isfinite(end):

@@ -34,6 +34,15 @@ def weissman_u(k: ArrayLike, p: ArrayLike) -> Values:
         The number of largest values, at least 2.
     p
         Probabilities; they broadcast with `k`.
+
+    Returns
+    -------
+    float or numpy.ndarray
+
+    Examples
+    --------
+    >>> round(eb.classical.weissman_u(10, 0.5), 3)
+    -2.327
     """
     counts, probabilities = as_counts(k, "k", 2), as_probabilities(p)
     check_broadcast(k=counts, p=probabilities)
@@ -44,6 +53,20 @@ def pivot_quantile(k: Values, p: Values, log_c: Values = 0.0, n: int | None = No
     if np.ndim(k) or np.ndim(p) or np.ndim(log_c):
         return _solve(k, p, log_c, n)
     return np.array(_solve_one(int(k), float(p), float(log_c), n))
+
+
+def pivot_count(k: int, p: float, u: np.ndarray, n: int) -> np.ndarray:
+    """The c, at most n, for which u is the pivot's p-quantile."""
+
+    def solve(u: float) -> float:
+        def miss(log_c: float) -> float:
+            return _cdf(np.array([u]), np.array([float(k)]), np.array([log_c]), n)[0] - p
+
+        if miss(np.log(n)) >= 0:
+            return n
+        return np.exp(scipy.optimize.brentq(miss, -700, np.log(n), xtol=1e-9)) if miss(-700) > 0 else 0
+
+    return np.reshape([solve(value) for value in u.flat], u.shape)
 
 
 @lru_cache(maxsize=1024)

@@ -14,7 +14,13 @@ _LOG_2, _LOG_1_5 = math.log(2), math.log(1.5)
 
 @dataclass(frozen=True)
 class Parameters:
-    """Location `mu`, scale `sigma` and shape `xi`; xi > 0 is a heavy tail."""
+    """Location `mu`, scale `sigma` and shape `xi`; xi > 0 is a heavy tail.
+
+    Examples
+    --------
+    >>> eb.classical.from_frechet(shape=2, scale=1).xi
+    0.5
+    """
 
     mu: Values
     sigma: Values
@@ -30,6 +36,15 @@ def gev_pwm(x: ArrayLike) -> Parameters:
     ----------
     x
         At least three block maxima.
+
+    Returns
+    -------
+    Parameters
+
+    Examples
+    --------
+    >>> round(eb.classical.gev_pwm(eb.datasets.portpirie()["sea_level"]).xi, 3)
+    -0.051
     """
     mean, spread, third = _l_moments(as_varied(x, 3))
     return gev_from_l_moments(mean, spread, third / spread)
@@ -53,6 +68,15 @@ def gumbel_pwm(x: ArrayLike) -> Parameters:
     ----------
     x
         At least two block maxima.
+
+    Returns
+    -------
+    Parameters
+
+    Examples
+    --------
+    >>> round(eb.classical.gumbel_pwm(eb.datasets.portpirie()["sea_level"]).sigma, 3)
+    0.194
     """
     mean, spread, _ = _l_moments(as_varied(x, 2))
     sigma = spread / _LOG_2
@@ -68,6 +92,15 @@ def gpd_pwm(excesses: ArrayLike) -> Parameters:
     ----------
     excesses
         At least two amounts by which values exceed a threshold.
+
+    Returns
+    -------
+    Parameters
+
+    Examples
+    --------
+    >>> round(eb.classical.gpd_pwm([0.2, 0.7, 1.1, 2.5, 6.0]).xi, 3)
+    0.433
     """
     ascending = np.sort(as_excesses(excesses, 2))
     _, spread, _ = _l_moments(ascending)

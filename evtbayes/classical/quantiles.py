@@ -8,10 +8,11 @@ import scipy
 from numpy.typing import ArrayLike
 
 from evtbayes.checks import as_count, as_number, as_probability, one_of
+from evtbayes.classical.gpd import gpd_mle
 from evtbayes.classical.intervals import Interval, normal_score
 from evtbayes.classical.pwm import gpd_pwm
 from evtbayes.classical.ranks import exact_ranks, min_sample_size
-from evtbayes.classical.samples import as_varied, quantile_rank
+from evtbayes.classical.samples import as_excesses, as_varied, quantile_rank
 from evtbayes.errors import DataError, warn
 from evtbayes.formulas.variate import expand
 
@@ -21,6 +22,8 @@ _OPTIONS = {
     "percentile": (),
     "semiparametric": ("k", "threshold"),
     "semiparametric_lc": ("k", "threshold"),
+    "semiparametric_moments": ("k", "threshold"),
+    "semiparametric_mle": ("k", "threshold"),
 }
 
 
@@ -40,6 +43,11 @@ class QuantileInterval(Interval):
         For `"exact"`, the true confidence: `prob` if randomised, and otherwise a little more.
     se
         For `"normal"`, the standard error.
+
+    Examples
+    --------
+    >>> eb.classical.quantile_interval(range(1, 101), 0.9).ranks
+    (84, 96)
     """
 
     method: str
@@ -74,7 +82,8 @@ def quantile_interval(
         `"exact"`: two order statistics, valid for any parent. `"normal"`: the large-sample interval of a
         central or intermediate quantile. `"percentile"`: the percentile bootstrap. `"semiparametric"`: the
         bootstrap with the k largest values drawn from a GPD, fitted by probability-weighted moments.
-        `"semiparametric_lc"`: the same with level-crossing weights.
+        `"semiparametric_lc"`: the same with level-crossing weights. `"semiparametric_moments"` and
+        `"semiparametric_mle"`: the same with the GPD's mean and variance, or maximum likelihood.
     prob
         The confidence level.
     ranks
@@ -84,6 +93,15 @@ def quantile_interval(
     k, threshold
         For the semiparametric methods, the tail: the k largest values, or those above the threshold.
         By default the largest tenth.
+
+    Returns
+    -------
+    QuantileInterval
+
+    Examples
+    --------
+    >>> round(eb.classical.quantile_interval(eb.datasets.danish()["loss"], 0.99).upper, 1)
+    32.5
     """
     allowed = _OPTIONS[one_of(method, _OPTIONS, "method")]
     for name, value in {
@@ -111,7 +129,8 @@ def quantile_interval(
     if n < (needed := min_sample_size(p, prob)):
         warn(
             f"With {n:,} values the {p:g} quantile may lie beyond them all, and this interval covers it less "
-            f"often than it claims. Get {needed:,} values, or fit a model of the tail."
+            f"often than it claims. Get {needed:,} values, or fit a model of the tail.",
+            "low_coverage",
         )
     if method == "normal":
         se = _quantile_se(values, p, rank, prob)
@@ -122,7 +141,7 @@ def quantile_interval(
         r, s = np.maximum(quantile_rank(n, _uniform_limits(rank, n, prob)), 1).tolist()
         return QuantileInterval(estimate, float(values[r - 1]), float(values[s - 1]), prob, method, (r, s))
     start, excesses = _tail(values, k, threshold, n - rank)
-    sigma, xi = _level_crossing_pwm(excesses) if method.endswith("lc") else _plain_pwm(excesses)
+    sigma, xi = _fit_tail(excesses, method)
     size = excesses.size
     survival = [n * (1 - p) / size, *_uniform_limits(n - rank + 1, size, prob)[::-1]]
     estimate, lower, upper = (start + sigma * expand(-np.log(survival), xi)).tolist()
@@ -169,8 +188,21 @@ def _tail(
     return start, values[-size:] - start
 
 
-def _plain_pwm(excesses: np.ndarray) -> tuple[float, float]:
-    fit = gpd_pwm(excesses)
+def _fit_tail(excesses: np.ndarray, method: str) -> tuple[float, float]:
+    """sigma and xi."""
+    if method == "semiparametric_lc":
+        return _level_crossing_pwm(excesses)
+    if method == "semiparametric_moments":
+        mean = float(as_excesses(excesses, 2).mean())
+        xi = (1 - mean**2 / float(excesses.var(ddof=1))) / 2
+        if xi > 0.3:
+            warn(
+                f"The tail is too heavy for its variance to fit it (xi = {xi:.2f}, and never over 0.5), so "
+                "this interval covers less often than it claims. Use method='semiparametric_mle'.",
+                "low_coverage",
+            )
+        return mean * (1 - xi), xi
+    fit = gpd_mle(excesses) if method == "semiparametric_mle" else gpd_pwm(excesses)
     return fit.sigma, fit.xi
 
 

@@ -27,6 +27,11 @@ class ExactRanks:
         The pair that falls just short.
     narrow_weight
         The probability with which the randomised interval takes the narrow pair.
+
+    Examples
+    --------
+    >>> round(eb.classical.exact_ranks(100, 0.5).wide_coverage, 3)
+    0.954
     """
 
     narrow: tuple[int, int]
@@ -46,9 +51,13 @@ def min_sample_size(p: float, prob: float = 0.95) -> int:
     prob
         The confidence level.
 
+    Returns
+    -------
+    int
+
     Examples
     --------
-    >>> min_sample_size(0.99)
+    >>> eb.classical.min_sample_size(0.99)
     299
     """
     p, miss = as_probability(p, "p"), 1 - as_probability(prob)
@@ -75,6 +84,15 @@ def exact_ranks(n: int, p: float, prob: float = 0.95, ranks: ArrayLike | None = 
         The confidence level.
     ranks
         Your own choice: one pair that reaches `prob`, or two pairs with `prob` between their coverages.
+
+    Returns
+    -------
+    ExactRanks
+
+    Examples
+    --------
+    >>> eb.classical.exact_ranks(100, 0.9).wide
+    (84, 96)
     """
     n, p, prob = as_count(n, "n"), as_probability(p, "p"), as_probability(prob)
     if n < (needed := min_sample_size(p, prob)):

@@ -13,11 +13,9 @@ from evtbayes.checks import as_count, as_floats, as_probability, plural
 from evtbayes.classical import lmoments
 from evtbayes.classical.intervals import Estimate
 from evtbayes.classical.pwm import Parameters, gev_from_l_moments
-from evtbayes.classical.samples import Values, as_numbers, unwrap
+from evtbayes.classical.samples import Seed, Values, as_numbers, unwrap
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.formulas.variate import expand
-
-type Seed = int | np.random.Generator | None
 
 _RATIOS = ["l_cv", "l_skewness", "l_kurtosis"]
 

@@ -9,6 +9,7 @@ from evtbayes.checks import as_count, as_floats, as_sample, plural
 from evtbayes.errors import DataError, warn
 
 type Values = Any  # one number where the argument was one number, and an array where it was an array
+type Seed = int | np.random.Generator | None
 
 
 def unwrap(values: Any) -> Values:
@@ -95,7 +96,10 @@ def blank(
     if np.all(undefined):
         raise error(f"No estimate: {cause}; {remedy}.")
     if np.any(undefined):
-        warn(f"{np.sum(undefined):,} of {np.size(undefined):,} estimates are NaN, where {cause}.")
+        warn(
+            f"{np.sum(undefined):,} of {np.size(undefined):,} estimates are NaN, where {cause}.",
+            "no_estimate",
+        )
     return np.where(undefined, np.nan, values)
 
 
@@ -109,7 +113,8 @@ def warn_if_outside(beyond: Values, count: Values, n: int) -> None:
     if np.any(beyond > count * (1 + 1e-9)):
         warn(
             f"A quantile lies outside the tail that was fitted, the most extreme {np.min(count):,} of {n:,} "
-            "values. Raise k, or ask for a more extreme p."
+            "values. Raise k, or ask for a more extreme p.",
+            "outside_tail",
         )
 
 

@@ -27,16 +27,34 @@ _LOG_2 = np.log(2)
 
 @dataclass(frozen=True)
 class TopKTail(Tail):
-    """A `Tail` that also gives the GEV of the sample's maximum, whose shape is `xi`."""
+    """A `Tail` that also gives the GEV of the sample's maximum, whose shape is `xi`.
+
+    Examples
+    --------
+    >>> eb.classical.top_k_mle(eb.datasets.danish()["loss"], k=109).count
+    109
+    """
 
     @property
     def gev_mu(self) -> Values:
-        """The location of that GEV."""
+        """The location of that GEV.
+
+        Examples
+        --------
+        >>> round(eb.classical.top_k_mle(eb.datasets.danish()["loss"], k=109).gev_mu, 1)
+        140.8
+        """
         return unwrap(self.threshold + self.sigma * expand(np.log(self.k), self.xi))
 
     @property
     def gev_sigma(self) -> Values:
-        """The scale of that GEV."""
+        """The scale of that GEV.
+
+        Examples
+        --------
+        >>> round(eb.classical.top_k_mle(eb.datasets.danish()["loss"], k=109).gev_sigma, 1)
+        72.2
+        """
         return unwrap(self.sigma * np.exp(self.xi * np.log(self.k)))
 
 
@@ -52,9 +70,13 @@ def hill(x: ArrayLike, k: ArrayLike | None = None, n: int | None = None) -> Tail
     n
         The size of the whole sample; the length of `x` by default.
 
+    Returns
+    -------
+    Tail
+
     Examples
     --------
-    >>> round(hill([8.0, 4.0, 2.0, 1.0], k=2).xi, 4)
+    >>> round(eb.classical.hill([8, 4, 2, 1], k=2).xi, 4)
     1.0397
     """
     top, counts, sums = _log_excesses(x, k, 1)
@@ -75,6 +97,15 @@ def moment(x: ArrayLike, k: ArrayLike | None = None, n: int | None = None) -> Ta
         A number or an array, at least 2; by default every k that the data allow.
     n
         The size of the whole sample; the length of `x` by default.
+
+    Returns
+    -------
+    Tail
+
+    Examples
+    --------
+    >>> round(eb.classical.moment(eb.datasets.danish()["loss"], k=109).xi, 2)
+    0.54
     """
     top, counts, sums = _log_excesses(x, k, 2)
     first, scatter = sums[counts] / counts, excess_scatter(sums)[counts]
@@ -97,6 +128,15 @@ def pickands(x: ArrayLike, k: ArrayLike | None = None, n: int | None = None) -> 
         A number or an array, up to a quarter of the length of `x`; by default all of those.
     n
         The size of the whole sample; the length of `x` by default.
+
+    Returns
+    -------
+    Tail
+
+    Examples
+    --------
+    >>> round(eb.classical.pickands(eb.datasets.danish()["loss"], k=50).xi, 2)
+    0.54
     """
     top = descending(x, 4)
     counts = _counts(k, 1, top.size // 4, " (the 4k-th largest value is used)")
@@ -128,6 +168,15 @@ def smith(x: ArrayLike, k: ArrayLike, n: int | None = None) -> Tail:
         A number or an array, at least 3. An array gets NaN, and a warning, where there is no maximum.
     n
         The size of the whole sample; the length of `x` by default.
+
+    Returns
+    -------
+    Tail
+
+    Examples
+    --------
+    >>> round(eb.classical.smith(eb.datasets.danish()["loss"], k=109).xi, 2)
+    0.48
     """
     top = descending(x, 4)
     counts = as_counts(k, "k", 3, top.size - 1)
@@ -146,6 +195,15 @@ def top_k_mle(x: ArrayLike, k: ArrayLike, n: int | None = None) -> TopKTail:
         A number or an array, at least 3. An array gets NaN, and a warning, where there is no maximum.
     n
         The size of the whole sample; the length of `x` by default.
+
+    Returns
+    -------
+    TopKTail
+
+    Examples
+    --------
+    >>> round(eb.classical.top_k_mle(eb.datasets.danish()["loss"], k=109).xi, 2)
+    0.5
     """
     # The likelihood is that of k GPD excesses over the k-th largest, times one for the rate that peaks at k.
     top = descending(x, 3)
@@ -177,6 +235,7 @@ def _fields(
         "method": method,
         "_covariance": covariance,
         "_largest": float(top[0]),
+        "_top": None if k.ndim else top[:count].copy(),
     }
 
 
@@ -201,7 +260,7 @@ def _checked_path(top: np.ndarray, k: np.ndarray, offset: int) -> tuple[Values, 
     xi = blank(xi, np.isnan(xi), "the likelihood has no maximum with xi > -1", error=FitError)
     if (irregular := k[xi <= -0.5]).size:
         others = f" and {irregular.size - 1:,} lower k" if irregular.size > 1 else ""
-        warn(f"At k = {irregular.max():,}{others}, {gpd.IRREGULAR}")
+        warn(f"At k = {irregular.max():,}{others}, {gpd.IRREGULAR}", "irregular")
     return sigma, xi, tuple(covariance)
 
 

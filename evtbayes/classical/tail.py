@@ -1,12 +1,14 @@
-"""A generalised Pareto tail above an order statistic, and what follows from it by the delta method."""
+"""A generalised Pareto tail above an order statistic, and what follows from it."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from evtbayes.checks import as_probability
+from evtbayes.classical import limits
 from evtbayes.classical.gpd import UnitCovariance
-from evtbayes.classical.intervals import Estimate, normal_interval, normal_score
+from evtbayes.classical.intervals import Estimate, normal_interval, normal_score, with_limits
 from evtbayes.classical.samples import (
     Values,
     as_numbers,
@@ -23,6 +25,9 @@ from evtbayes.formulas.variate import expand, reduce
 class Tail:
     """An estimated tail: a GPD above a threshold. The numbers are arrays where `k` is.
 
+    For one k, the intervals are by profile likelihood for `smith` and `top_k_mle`, and from the exact law
+    of the order statistics for `hill` and `pickands`. Those of `moment`, and every `se`, are asymptotic.
+
     Attributes
     ----------
     k
@@ -37,6 +42,12 @@ class Tail:
         The size of the whole sample.
     method
         The estimator's name.
+
+    Examples
+    --------
+    >>> tail = eb.classical.smith(eb.datasets.danish()["loss"], k=109)
+    >>> round(tail.xi, 2), round(tail.threshold, 2)
+    (0.48, 9.88)
     """
 
     k: Values
@@ -49,37 +60,139 @@ class Tail:
     method: str
     _covariance: UnitCovariance = field(repr=False)
     _largest: float = field(repr=False)
+    _top: np.ndarray | None = field(default=None, repr=False, compare=False)
+    _cache: dict = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    def xi_interval(self, prob: float = 0.95) -> Estimate:
-        """`xi` with its normal interval."""
-        return normal_interval(self.xi, self.se, prob)
+    def xi_interval(self, prob: float = 0.95, *, asymptotic: bool = False) -> Estimate:
+        """`xi` with its interval.
 
-    def sigma_interval(self, prob: float = 0.95) -> Estimate:
-        """`sigma` with an interval that is normal on the log scale."""
-        spread = np.sqrt(self._variance(0, 1))
+        Parameters
+        ----------
+        prob
+            The confidence level.
+        asymptotic
+            Give the large-sample interval, as an array of k always does.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> tail = eb.classical.smith(eb.datasets.danish()["loss"], k=109)
+        >>> round(tail.xi_interval().upper, 2)
+        0.79
+        """
+        found, better = normal_interval(self.xi, self.se, prob), self._limits(prob, asymptotic, 40)
+        return with_limits(found, better.xi()) if better else found
+
+    def sigma_interval(self, prob: float = 0.95, *, asymptotic: bool = False) -> Estimate:
+        """`sigma` with its interval; the asymptotic one is normal on the log scale.
+
+        Parameters
+        ----------
+        prob
+            The confidence level.
+        asymptotic
+            Give the large-sample interval, as an array of k always does.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> tail = eb.classical.smith(eb.datasets.danish()["loss"], k=109)
+        >>> round(tail.sigma_interval().upper, 1)
+        9.8
+        """
+        spread, better = np.sqrt(self._variance(0, 1)), self._limits(prob, asymptotic, 0)
         factor = np.exp(normal_score(prob) * spread)
-        return _estimate(self.sigma, self.sigma / factor, self.sigma * factor, prob, self.sigma * spread)
+        lower, upper = better.sigma() if better else (self.sigma / factor, self.sigma * factor)
+        return _estimate(self.sigma, lower, upper, prob, self.sigma * spread)
 
     def quantile(self, p: ArrayLike) -> Values:
-        """The level that one observation stays below with probability p, near 1."""
+        """The level that one observation stays below with probability p.
+
+        Parameters
+        ----------
+        p
+            Probabilities near 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+
+        Examples
+        --------
+        >>> tail = eb.classical.smith(eb.datasets.danish()["loss"], k=109)
+        >>> round(tail.quantile(0.999))
+        93
+        """
         return unwrap(self.threshold + self.sigma * expand(self._variate(p), self.xi))
 
     @np.errstate(over="ignore", invalid="ignore")
-    def quantile_interval(self, p: ArrayLike, prob: float = 0.95) -> Estimate:
-        """`quantile(p)` with its standard error, and an interval that reaches further up than down."""
-        return self._level_interval(self._variate(p), prob)
+    def quantile_interval(self, p: ArrayLike, prob: float = 0.95, *, asymptotic: bool = False) -> Estimate:
+        """`quantile(p)` with its standard error, and an interval that reaches further up than down.
+
+        Parameters
+        ----------
+        p
+            Probabilities near 1.
+        prob
+            The confidence level.
+        asymptotic
+            Give the large-sample interval, as an array of k always does.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> tail = eb.classical.smith(eb.datasets.danish()["loss"], k=109)
+        >>> round(tail.quantile_interval(0.999).upper)
+        183
+        """
+        found, better = self._level_interval(self._variate(p), prob), self._limits(prob, asymptotic)
+        return (
+            with_limits(found, self.threshold + better.excess(1 - as_probabilities(p))) if better else found
+        )
 
     @np.errstate(over="ignore", invalid="ignore")
-    def exceedance_probability(self, levels: ArrayLike, prob: float = 0.95) -> Estimate:
-        """The probability that one observation exceeds each level, with an interval normal on the log scale.
+    def exceedance_probability(
+        self, levels: ArrayLike, prob: float = 0.95, *, asymptotic: bool = False
+    ) -> Estimate:
+        """The probability that one observation exceeds each level.
 
-        Beyond the estimated end point the estimate is 0 and `se` is NaN; `upper` is then the largest
-        probability whose quantile's interval reaches the level.
+        The interval holds the probabilities whose quantile's interval holds the level; the asymptotic one is
+        normal on the log scale. Beyond the estimated end point the estimate is 0 and `se` is NaN.
+
+        Parameters
+        ----------
+        levels
+            Above the threshold.
+        prob
+            The confidence level.
+        asymptotic
+            Give the large-sample interval, as an array of k always does.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> tail = eb.classical.smith(eb.datasets.danish()["loss"], k=109)
+        >>> round(tail.exceedance_probability(100).upper, 4)
+        0.0022
         """
         levels = as_numbers(levels, "levels")
         check_broadcast(levels=levels, k=self.k)
         if np.any(levels < self.threshold):
-            warn("A level lies below the threshold, outside the tail that was fitted. Raise k.")
+            warn(
+                "A level lies below the threshold, outside the tail that was fitted. Raise k.", "outside_tail"
+            )
         t = reduce((levels - self.threshold) / self.sigma, self.xi)
         log_chance, inside = np.log(self.count / self.n) - t, np.where(np.isinf(t), np.nan, t)
         spread = self._level_se(inside) * np.exp(-self.xi * inside)
@@ -88,28 +201,88 @@ class Tail:
             for reach in (0, -normal_score(prob) * spread, normal_score(prob) * spread)
         )
         if np.any(beyond := t == np.inf):
-            warn("A level lies beyond the estimated end point: its estimate is 0, so read its upper limit.")
+            warn(
+                "A level lies beyond the estimated end point: its estimate is 0, so read its upper limit.",
+                "beyond_endpoint",
+            )
+        if better := self._limits(prob, asymptotic):
+            lower, upper = better.chance(levels - self.threshold)
+        elif not (asymptotic or np.ndim(self.k)):
+            lower, upper = self._inverted(levels, prob)
+        elif np.any(beyond):
             lower, upper = (
                 np.where(beyond, 0, lower),
                 np.where(beyond, self._most_chance(levels, prob), upper),
             )
         return _estimate(chance, lower, upper, prob, chance * spread)
 
-    def endpoint(self, prob: float = 0.95) -> Estimate:
+    @np.errstate(divide="ignore", invalid="ignore")
+    def endpoint(self, prob: float = 0.95, *, asymptotic: bool = False) -> Estimate:
         """The right end point, threshold - sigma / xi: infinite for xi >= 0, and at least the largest value.
 
-        The interval is normal in xi / sigma, so it reaches infinity when the data allow an unbounded tail.
-        `se` is that of the formula, before it is raised to the largest value.
+        The interval reaches infinity when the data allow an unbounded tail; the asymptotic one is normal in
+        xi / sigma. `se` is that of the formula, before it is raised to the largest value.
+
+        Parameters
+        ----------
+        prob
+            The confidence level.
+        asymptotic
+            Give the large-sample interval, as an array of k always does.
+
+        Returns
+        -------
+        Estimate
+
+        Examples
+        --------
+        >>> tail = eb.classical.smith(eb.datasets.danish()["loss"], k=109)
+        >>> tail.endpoint().lower
+        inf
         """
         spread = np.sqrt(self._variance(1, -self.xi))
         reach = normal_score(prob) * spread
-        with np.errstate(divide="ignore", invalid="ignore"):
-            estimate, lower, upper = (
-                np.maximum(self.threshold + self.sigma / np.maximum(shift - self.xi, 0), self._largest)
-                for shift in (0, reach, -reach)
-            )
-            se = np.where(self.xi < 0, self.sigma * spread / np.square(self.xi), np.nan)
+        ends = [self.sigma / np.maximum(shift - self.xi, 0) for shift in (0, reach, -reach)]
+        if better := self._limits(prob, asymptotic):
+            ends[1:] = better.end()
+        estimate, lower, upper = (np.maximum(self.threshold + end, self._largest) for end in ends)
+        se = np.where(self.xi < 0, self.sigma * spread / np.square(self.xi), np.nan)
         return _estimate(estimate, lower, upper, prob, se)
+
+    def _limits(
+        self, prob: float, asymptotic: bool, fewest: int = 100
+    ) -> limits.HillPivots | limits.PlausibleTails | None:
+        """What improves on the asymptotic interval, if anything does. `moment` warns for k < `fewest`."""
+        if asymptotic or np.ndim(self.k) or self._top is None:
+            return None
+        if self.method == "hill":
+            return limits.HillPivots(self.xi, self.threshold, self.k, self.n, prob)
+        if self.method == "moment":
+            if self.k < fewest:
+                warn(
+                    f"With k under {fewest}, this interval of the moment estimator covers less often than it "
+                    "claims. Use smith, whose profile likelihood holds its level.",
+                    "low_coverage",
+                )
+            return None
+        if (prob := as_probability(prob)) not in self._cache:
+            self._cache[prob] = (
+                limits.pickands_pivots(self.xi, self.sigma, self.k, self.n, prob)
+                if self.method == "pickands"
+                else limits.likelihood_region(self._top - self.threshold, self.xi / self.sigma, self.n, prob)
+            )
+        return self._cache[prob]
+
+    def _inverted(self, levels: np.ndarray, prob: float) -> np.ndarray:
+        """The probabilities at which the limits of the quantile first reach each level."""
+        log_rate = np.log(self.count / self.n)
+        t = np.sinh(np.linspace(np.arcsinh(log_rate), np.arcsinh(750), 8001))
+        band = self._level_interval(t, prob)
+        lower, upper = np.fmax.accumulate(band.lower), np.fmin.accumulate(band.upper[::-1])[::-1]
+        reached = [
+            np.interp(levels, np.nan_to_num(edge, nan=np.finfo(float).max), t) for edge in (lower, upper)
+        ]
+        return np.exp(log_rate - np.array(reached))
 
     def _variate(self, p: ArrayLike) -> np.ndarray:
         p = as_probabilities(p)

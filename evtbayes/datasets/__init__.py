@@ -23,6 +23,11 @@ def portpirie() -> pd.DataFrame:
     -------
     pandas.DataFrame
         65 rows: `year`, and `sea_level` in metres.
+
+    Examples
+    --------
+    >>> eb.datasets.portpirie().shape
+    (65, 2)
     """
     return _read("portpirie")
 
@@ -37,6 +42,11 @@ def venice() -> pd.DataFrame:
     -------
     pandas.DataFrame
         51 rows: `year`, and `r1` (the highest) to `r10` in centimetres. 1935 has six values, then NaN.
+
+    Examples
+    --------
+    >>> eb.datasets.venice().shape
+    (51, 11)
     """
     return _read("venice", dtype={f"r{rank}": float for rank in range(1, 11)})
 
@@ -52,6 +62,11 @@ def danish() -> pd.DataFrame:
     -------
     pandas.DataFrame
         2,167 rows: `date`, and `loss` in millions of kroner at 1985 prices.
+
+    Examples
+    --------
+    >>> eb.datasets.danish().shape
+    (2167, 2)
     """
     return _read("danish", parse_dates=["date"])
 
@@ -66,5 +81,10 @@ def rain() -> pd.DataFrame:
     -------
     pandas.DataFrame
         17,531 rows in time order, without dates: `rain` in millimetres.
+
+    Examples
+    --------
+    >>> eb.datasets.rain().shape
+    (17531, 1)
     """
     return _read("rain")

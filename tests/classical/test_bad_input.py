@@ -20,6 +20,7 @@ ESTIMATORS = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:The tail is heavy")
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_every_estimator_checks_its_sample(estimator):
     for bad, cause in (
@@ -78,6 +79,8 @@ def test_every_estimator_checks_its_sample(estimator):
         (lambda: cl.order_statistic(stats.gamma, 1, 2), "valid parameters"),
         (lambda: cl.order_statistic(stats.gamma(-1), 1, 2), "valid parameters"),
         (lambda: cl.order_statistic(stats.norm(), 3, 2), "at least 3"),
+        (lambda: cl.order_statistic_pair(stats.norm(), 3, 3, 9), "s must be.*at least 4"),
+        (lambda: cl.smith_bias(0.5, 1, 0.1), "rho < 0"),
         (lambda: cl.norming_constants(stats.norm(), 9, "weibull"), "ends at inf"),
         (lambda: cl.gev_moments(0, -1, 0), "sigma must be positive"),
         (lambda: cl.to_frechet(0, 1, 0), "xi > 0"),

@@ -58,3 +58,17 @@ def test_spacings_keep_the_true_domain_and_reject_a_false_one():
     assert np.median([spacings_test(x, 40).p_value for x in samples[:30]]) < 1e-3
     mirrored = spacings_test(1 / samples[0], 40, "weibull", endpoint=0, tail="lower")
     assert mirrored.statistic == pytest.approx(spacings_test(samples[0], 40, "frechet").statistic)
+
+
+def test_the_score_is_centred_in_short_records():
+    # A level this low rejects whenever the score is not 0, and so shows its sign.
+    runs = 1000
+    found = [choose_shape(x, "excesses", 1e-9) for x in stats.expon.rvs(size=(runs, 15), random_state=4)]
+    scores = np.array([stats.norm.isf(r.p_value / 2) * (1 if r.domain == "frechet" else -1) for r in found])
+    assert abs(scores.mean()) < 4 / np.sqrt(runs)
+
+
+def test_the_p_value_is_the_documented_one():
+    found = choose_shape(eb.datasets.portpirie()["sea_level"])
+    score = (-np.sqrt(2 * (4.339058 - 4.217682)) + 0.5 / np.sqrt(65)) / (1 + 1.8 / 65)
+    assert found.p_value == pytest.approx(2 * stats.norm.cdf(score), abs=1e-5)

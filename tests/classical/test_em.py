@@ -98,3 +98,32 @@ def test_slow_or_weak_fits_are_reported():
         truncated_em(x, "gumbel_min", upper=stats.gumbel_l.ppf(0.1), accelerate=False, max_iterations=20)
     with pytest.warns(eb.EVTWarning, match="beyond the bound"):
         truncated_em(x, "gumbel_min", upper=stats.gumbel_l.ppf(0.1))
+
+
+@pytest.mark.parametrize("family", LAWS)
+def test_profile_limits_lower_the_likelihood_by_the_chi_squared_point(family):
+    make, side = LAWS[family]
+    whole, bound = make(2, 1.2).rvs(300, random_state=1), make(2, 1.2).ppf(0.9 if side == "upper" else 0.1)
+    x = whole[whole < bound] if side == "upper" else whole[whole > bound]
+    fit = truncated_em(x, family, **{side: bound})
+    table = fit.interval(0.9)
+    assert (table["lower"] < fit.params).all() and (fit.params < table["upper"]).all()
+    for i, limits in enumerate(table[["lower", "upper"]].to_numpy()):
+        for limit in limits:
+            best = optimize.minimize_scalar(
+                lambda other, i=i, limit=limit: -loglik(np.insert([other], i, limit), x, family, bound),
+                bounds=(0.7, 3.5),
+            )
+            assert 2 * (fit.loglik + best.fun) == pytest.approx(stats.chi2.ppf(0.9, 1), abs=2e-3)
+    assert_allclose(fit.interval(asymptotic=True)["upper"], fit.params + 1.959964 * fit.se)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_limit_is_infinite_when_the_exponential_limit_is_plausible():
+    x = stats.gumbel_l.ppf(0.6 * (np.arange(30) + 0.5) / 30)
+    bound = stats.gumbel_l.ppf(0.6)
+    fit = truncated_em(x, "gumbel_min", upper=bound)
+    assert fit.loglik - stats.expon.logpdf(bound - x, scale=bound - x.mean()).sum() < 1.92
+    assert np.isinf(fit.interval()).to_numpy().sum() == 1 and fit.interval().loc["mu", "upper"] == np.inf
+    assert truncated_em(np.exp(-x), "frechet", np.exp(-bound)).interval().loc["scale", "lower"] == 0
+    assert np.isfinite(truncated_em(x, "gumbel_min", upper=1e9).interval()).all(axis=None)

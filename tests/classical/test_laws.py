@@ -116,3 +116,47 @@ def test_conversions_invert_each_other():
     assert cl.to_frechet(**vars(cl.from_frechet(4, 3, 1))) == cl.ShapeScale(4, 3, 1)
     for tail in ("upper", "lower"):
         assert cl.to_weibull(**vars(cl.from_weibull(4, 3, 1, tail=tail)), tail=tail) == cl.ShapeScale(4, 3, 1)
+
+
+@pytest.mark.parametrize("k", [1, 2, 30])
+def test_the_kth_extreme(k):
+    found, before = cl.gev_moments(0, 1, 0, k), np.arange(1, k)
+    weissmans = np.euler_gamma - np.sum(1 / before), np.pi**2 / 6 - np.sum(1 / before**2)
+    assert_allclose([found.mean, found.variance], weissmans)
+    for xi in (-0.3, 0.01, 0.3 * np.sqrt(k)):
+        # 1 + xi z is a gamma variate to the power -xi.
+        law, found = stats.gengamma(k, -1 / xi), cl.gev_moments(1, abs(xi), xi, k)
+        assert_allclose([abs(found.mean - 1 + np.sign(xi)), found.variance], law.stats(), rtol=1e-7)
+        mode = abs(found.mode - 1 + np.sign(xi))
+        assert law.logpdf(mode * np.array([0.9999, 1, 1.0001])).argmax() == 1
+    assert np.isinf([cl.gev_moments(0, 1, k, k).mean, cl.gev_moments(0, 1, k / 2, k).variance]).all()
+
+
+@pytest.mark.parametrize(("r", "s", "n"), [(1, 2, 2), (1, 20, 20), (25, 75, 100)])
+def test_pairs_of_uniform_order_statistics(r, s, n):
+    pair = cl.order_statistic_pair(stats.uniform(), r, s, n)
+    gap, law = pair.difference(), stats.beta(s - r, n - s + r + 1)
+    assert pair.covariance() == pytest.approx(r * (n - s + 1) / ((n + 1) ** 2 * (n + 2)))
+    assert_allclose([gap.mean(), gap.var()], law.stats(), rtol=1e-6)
+    assert_allclose([gap.ppf(0.9), gap.cdf(law.ppf(0.2))], [law.ppf(0.9), 0.2], atol=1e-6)
+    joint = stats.dirichlet([r, s - r, n - s + 1]).pdf([0.2, 0.5, 0.3])
+    assert_allclose(pair.pdf([0.2, 0.8], 0.7), [joint, 0])
+
+
+def test_ranges_and_midranges():
+    # The control-chart constants d2 and d3, and the studentised range with a known deviation.
+    spread = cl.order_statistic_pair(stats.norm(), 1, 5, 5).difference()
+    assert_allclose([spread.mean(), np.sqrt(spread.var())], [2.3259, 0.8641], atol=1e-4)
+    assert spread.cdf(3.0) == pytest.approx(stats.studentized_range.cdf(3.0, 5, np.inf))
+    middle = cl.order_statistic_pair(stats.uniform(), 1, 9, 9).midpoint()
+    assert_allclose([middle.var(), middle.cdf(0.4), middle.ppf(0.5)], [1 / 220, 0.8**9 / 2, 0.5], atol=1e-6)
+    assert cl.order_statistic_pair(stats.pareto(1.5), 1, 9, 9).difference().var() == np.inf
+    heavy = cl.order_statistic_pair(stats.pareto(3), 1, 2, 2)
+    assert heavy.covariance() == pytest.approx(1.5**2 - 1.2 * 1.8)
+
+
+def test_two_central_quantiles_are_nearly_normal():
+    pair = cl.order_statistic_pair(stats.gamma(3), 1000, 3000, 4000)
+    exact = [[pair.low.var(), pair.covariance()], [pair.covariance(), pair.high.var()]]
+    assert_allclose(pair.normal().cov, exact, rtol=5e-3)
+    assert_allclose(pair.normal().mean, [pair.low.mean(), pair.high.mean()], rtol=1e-3)

@@ -39,7 +39,7 @@ def test_cte_counts_the_top_share_despite_rounding():
 
 def test_ctes_standard_error_by_simulation():
     runs, rng = 1000, np.random.default_rng(2)
-    found = [cte(rng.exponential(size=2000), 0.9) for _ in range(runs)]
+    found = [cte(rng.exponential(size=2000), 0.9, asymptotic=True) for _ in range(runs)]
     ratio = np.array([(r.estimate - 1 - np.log(10)) ** 2 for r in found]) / np.mean([r.se**2 for r in found])
     assert abs(ratio.mean() - 1) < 4 * ratio.std() / np.sqrt(runs)
 
@@ -79,3 +79,41 @@ def test_short_series_give_ordered_limits(run):
         found = extremal_index([1, 0, *(rng.random(rng.integers(20)) < rng.random()), 1], 0.5, run=run)
         assert 0 <= found.lower <= found.estimate <= found.upper <= 1
         assert found.lower < found.upper
+
+
+def test_ctes_variance_at_a_central_quantile():
+    # An exponential's excesses have mean and variance 1, so the variance is (1 + p) / (n (1 - p)).
+    n = 20_000
+    found = cte(stats.expon.ppf((np.arange(n) + 0.5) / n), [0.25, 0.5])
+    assert_allclose(n * found.se**2, [1.25 / 0.75, 3], rtol=2e-3)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_the_bootstrap_t_against_plain_resampling(whole):
+    x, runs = np.sort(np.random.default_rng(5).exponential(size=60)), 20_000
+
+    def studentised(values):
+        top = np.sort(values)[..., -20:]
+        extra = 2 / 3 * (top.mean(axis=-1) - np.sort(values)[..., -21]) ** 2 if whole else 0
+        return top.mean(axis=-1), np.sqrt((top.var(axis=-1, ddof=1) + extra) / 20)
+
+    found = cte(x, 2 / 3, 0.9) if whole else mean_excess(x, x[39], 0.9)
+    sample = x if whole else x[40:] - x[39]
+    means, errors = studentised(np.random.default_rng(6).choice(sample, (runs, sample.size)))
+    assert_allclose([found.estimate, found.se], studentised(sample))
+    limits = found.estimate - found.se * (means - found.estimate) / errors
+    shares = np.mean(limits < found.lower), np.mean(limits > found.upper)
+    assert_allclose(shares, 0.05, atol=4 * np.sqrt(0.0475 * (1 / 2000 + 1 / runs)))
+
+
+@pytest.mark.filterwarnings("error")
+def test_only_a_heavy_tail_warns_and_ties_do_no_harm():
+    chances = (np.arange(1000) + 0.5) / 1000
+    for call in (lambda x: mean_excess(x, x[899]), lambda x: cte(x, 0.9)):
+        call(stats.genpareto(0.2).ppf(chances))
+        with pytest.warns(EVTWarning, match="tail is heavy"):
+            call(stats.genpareto(0.6).ppf(chances))
+    assert (mean_excess([1, 2, 6], 1.5).lower, mean_excess([1, 2, 6], 1.5).upper) == (0, np.inf)
+    assert mean_excess([1, 2, 2, 2], 1).upper == 1
+    tied = cte([0] * 10 + [2] * 5, 2 / 3)
+    assert tied.lower <= 2 <= tied.upper

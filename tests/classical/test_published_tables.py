@@ -1,6 +1,9 @@
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
+from evtbayes.classical import truncated_em
 from examples import kernane_raizah_table, pekasiewicz_tables, weissman_table
 
 
@@ -27,3 +30,11 @@ def test_pekasiewiczs_lengths_and_coverages(family):
 
 def test_kernane_and_raizahs_largest_samples():
     assert (kernane_raizah_table.simulate(1000, 200).loc["z"].dropna().abs() < 4).all()
+
+
+def test_the_cramer_rao_bound_is_the_error_of_a_large_ideal_sample():
+    law, n = stats.gumbel_l(2, 1.2), 20_000
+    x = law.ppf((np.arange(n) + 0.5) / n)
+    variances = truncated_em(x[x <= 2.5], "gumbel_min", upper=2.5).se ** 2
+    assert_allclose(kernane_raizah_table.cramer_rao(50), variances * n / 50, rtol=0.01)
+    assert kernane_raizah_table.cramer_rao(50)[0] > 1.5 * kernane_raizah_table.PUBLISHED[50][3]

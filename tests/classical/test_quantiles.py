@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, stats
 
 from evtbayes import EVTWarning
 from evtbayes.classical import exact_ranks, gpd_pwm, min_sample_size, quantile_interval
@@ -81,3 +81,31 @@ def test_the_normal_interval_has_the_large_sample_variance(p):
 def test_a_quantile_beyond_the_sample_warns(method):
     with pytest.warns(EVTWarning, match="2,995 values"):
         quantile_interval(X, 0.999, method)
+
+
+def test_the_normal_intervals_density_is_steady():
+    # Hall and Sheather's bandwidth spans 196 spacings here, so the error of the density is 1 / 14.
+    runs, rng = 200, np.random.default_rng(3)
+    ratios = [quantile_interval(rng.random(1000), 0.5, "normal").se / np.sqrt(0.25e-3) for _ in range(runs)]
+    assert np.std(ratios) == pytest.approx(np.sqrt(1 / 196 - 1 / 1000), rel=4 / np.sqrt(2 * runs))
+
+
+@pytest.mark.parametrize("fit", ["moments", "mle"])
+def test_the_other_fits_of_the_tail_against_scipy(fit):
+    x = np.sort(stats.expon.rvs(size=1000, random_state=2))
+    y = x[-100:] - x[-101]
+    if fit == "mle":
+        xi, _, sigma = stats.genpareto.fit(y, 0.01, floc=0)
+    else:
+        moments = [y.mean(), y.var(ddof=1)]
+        xi, sigma = optimize.fsolve(
+            lambda p: np.subtract(stats.genpareto.stats(p[0], scale=p[1]), moments), [0.01, 1]
+        )
+    found = quantile_interval(x, 0.99, f"semiparametric_{fit}")
+    expected = stats.genpareto(xi, x[-101], sigma).ppf([0.9, *stats.beta(90, 11).interval(0.95)])
+    assert_allclose([found.estimate, found.lower, found.upper], expected, rtol=1e-4)
+
+
+def test_moments_warn_of_a_heavy_tail():
+    with pytest.warns(EVTWarning, match="semiparametric_mle"):
+        quantile_interval(stats.pareto(1.5).ppf(np.arange(1000) / 1000), 0.99, "semiparametric_moments")

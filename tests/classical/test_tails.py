@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import evtbayes as eb
-from evtbayes.classical import gpd_covariance, gpd_mle, hill, moment, pickands, smith, top_k_mle
+from evtbayes.classical import gpd_covariance, gpd_mle, hill, moment, pickands, smith, smith_bias, top_k_mle
 from evtbayes.classical.tail import expand_slope
 
 X = 1 + np.random.default_rng(1).pareto(3, 400)
@@ -80,15 +80,18 @@ def test_standard_errors_by_simulation(estimator, xi):
     for top in law.isf(arrivals / (arrivals[:, -1:] + rng.gamma(n - size, size=(runs, 1)))):
         fit = estimator(top, size // 4 if estimator is pickands else size, n)
         pairs = [
-            (fit.xi_interval(), xi),
-            (fit.sigma_interval(), 1 + xi * (fit.threshold - law.support()[0])),
-            (fit.quantile_interval(0.995), level),
-            (fit.exceedance_probability(level), 0.005),
+            (fit.xi_interval(asymptotic=True), xi),
+            (fit.sigma_interval(asymptotic=True), 1 + xi * (fit.threshold - law.support()[0])),
+            (fit.quantile_interval(0.995, asymptotic=True), level),
+            (fit.exceedance_probability(level, asymptotic=True), 0.005),
         ]
         if xi < 0:
             # The standard error is that of the formula, before it is raised to the largest value.
             pairs.append(
-                (replace(fit.endpoint(), estimate=fit.threshold - fit.sigma / fit.xi), law.support()[1])
+                (
+                    replace(fit.endpoint(asymptotic=True), estimate=fit.threshold - fit.sigma / fit.xi),
+                    law.support()[1],
+                )
             )
         scores.append([(r.lower <= truth <= r.upper, abs(r.estimate - truth) < r.se) for r, truth in pairs])
     for share, target in zip(np.mean(scores, axis=0).T, (0.95, 0.6827), strict=True):
@@ -113,7 +116,7 @@ def test_end_points():
     fit = moment(x, 150)
     near = fit.endpoint().estimate + 0.1
     with pytest.warns(eb.EVTWarning, match="beyond the estimated end point"):
-        beyond = fit.exceedance_probability([near, 100])
+        beyond = fit.exceedance_probability([near, 100], asymptotic=True)
     assert not np.any([*beyond.estimate, *beyond.lower, beyond.upper[1]])
     assert fit.quantile_interval(1 - beyond.upper[0]).upper == pytest.approx(near)
 
@@ -194,7 +197,7 @@ def test_the_path_over_k_equals_each_k_alone(estimator, parent):
         for k in every[::11]:
             try:
                 fit = estimator(x, k)
-                alone = [fit.xi, fit.sigma, fit.se, fit.quantile_interval(0.9999).se]
+                alone = [fit.xi, fit.sigma, fit.se, fit.quantile_interval(0.9999, asymptotic=True).se]
             except eb.FitError:
                 alone = [np.nan] * 4
             assert_allclose(
@@ -209,3 +212,33 @@ def test_rounded_data_give_nan_but_no_numerical_noise(estimator):
     for found in (fit.quantile_interval(0.99), fit.exceedance_probability(60), fit.endpoint()):
         assert not (found.lower > found.upper).any()
     assert np.isfinite(fit.xi).mean() > 0.5 and not np.isinf(fit.xi).any()
+
+
+def test_a_level_at_the_threshold_has_the_error_of_a_sample_quantile():
+    fit = smith(X, 300)
+    binomial = np.sqrt(0.75 * 0.25 / 400)
+    assert fit.exceedance_probability(fit.threshold).se == pytest.approx(binomial)
+    assert fit.quantile_interval(0.25).se == pytest.approx(binomial / (0.75 / fit.sigma))
+
+
+def test_asymptotic_quantile_limits_are_normal_in_the_log_of_a_height():
+    for fit in (hill(X, 50), smith(X, 50)):
+        found = fit.quantile_interval(0.9999, 0.9, asymptotic=True)
+        origin = 0 if fit.method == "hill" else fit.threshold - fit.sigma
+        height = found.estimate - origin
+        expected = stats.lognorm(found.se / height, origin, height).interval(0.9)
+        assert_allclose([found.lower, found.upper], expected)
+
+
+@pytest.mark.parametrize(("xi", "rho"), [(0.5, -0.6), (0.25, -2), (-0.25, -1.5)])
+def test_smiths_bias_against_a_large_ideal_sample(xi, rho):
+    n, departure = 200_000, 0.02
+    # The change from an exact power tail cancels the error of a finite grid.
+    fits, logs = [], np.linspace(0, 20 * abs(xi), 100_001)
+    for d in (departure, -departure):
+        variates = logs / abs(xi) - np.log((1 + d * np.exp(rho * logs)) / (1 + d))
+        log_z = np.interp(-np.log((np.arange(n) + 0.5) / n), variates, logs)
+        fit = gpd_mle(np.abs(np.expm1(np.sign(xi) * log_z)))
+        fits.append([fit.xi, fit.sigma / abs(xi), np.sign(xi) * log_z.mean()])
+    bias = smith_bias(xi, rho, departure)
+    assert_allclose([bias.xi, bias.sigma, bias.hill], np.subtract(*fits) / 2, rtol=0.01)

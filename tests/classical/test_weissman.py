@@ -108,3 +108,10 @@ def test_warnings_for_ties_and_for_a_quantile_outside_the_tail():
         assert_allclose(weissman([5, 5, 2], [2, 3]).scale, [np.nan, 2])
     with pytest.warns(EVTWarning, match="outside the tail"):
         weissman(X, 10).quantile(0.5)
+
+
+@pytest.mark.parametrize(("domain", "endpoint"), [("frechet", None), ("weibull", 30)])
+def test_a_quantiles_standard_error_is_in_the_datas_units(domain, endpoint):
+    found = weissman(X, 20, domain=domain, endpoint=endpoint).quantile_interval(0.999)
+    logs = weissman(np.log(X) if endpoint is None else -np.log(30 - X), 20).quantile_interval(0.999)
+    assert found.se == pytest.approx(logs.se * abs(found.estimate - (endpoint or 0)))
