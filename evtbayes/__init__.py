@@ -19,7 +19,7 @@ if TYPE_CHECKING:
         TruncatedGPD,
     )
     from evtbayes.grid import fit_grid
-    from evtbayes.inference.helpers import gev_parameters, gpd_parameters
+    from evtbayes.pymc_backend.helpers import gev_parameters, gpd_parameters
     from evtbayes.model import BlockMaxima, Peaks, PointProcess, TopK, TruncatedSample, load, priors
     from evtbayes.results import MLE, Fit, compare
 
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "distributions": "GEV GPD Frechet GumbelMin KLargest KthLargest TruncatedGEV TruncatedGPD",
     "grid": "fit_grid",
-    "inference.helpers": "gev_parameters gpd_parameters",
+    "pymc_backend.helpers": "gev_parameters gpd_parameters",
     "model": "BlockMaxima Peaks PointProcess TopK TruncatedSample load priors",
     "results": "MLE Fit compare",
 }

@@ -27,6 +27,10 @@ SIGMA_BOUNDED = lambda: pm.Uniform.dist(1, 2), stats.uniform(1, 1)
 CASES = {
     "stationary": dict(mu=MU, sigma=SIGMA, xi=XI),
     "ranks": dict(y=ROWS, mu=MU, sigma=SIGMA, xi=XI_BOUNDED),
+    "one sample": dict(y=-np.sort(-Y)[None], mu=MU, sigma=SIGMA, xi=XI),
+    "samples with given xi": dict(
+        y=-np.sort(-Y[:39].reshape(3, 13)), mu=MU, sigma=SIGMA, xi=np.array([-0.4, 0, 0.5]), group=[0, 1, 2]
+    ),
     "stations sharing xi": dict(mu=MU, sigma=SIGMA, xi=XI, group=GROUP),
     "stations with given xi": dict(mu=MU, sigma=SIGMA, xi=np.array([-0.4, 0, 0.5]), group=GROUP),
     "trend": dict(mu=TREND, sigma=SIGMA, xi=XI),
@@ -41,13 +45,6 @@ CASES = {
 }
 
 
-@pytest.fixture
-def no_c_compiler():
-    """PyTensor would compile C, slowly, only to fold constants. Sampling needs it on, for loop fusion."""
-    with pytensor.config.change_flags(cxx=""):
-        yield
-
-
 def evaluator(model, outputs):
     """A function of all the coordinates, laid end to end."""
     shapes = [value.type.shape for value in model.value_vars]
@@ -57,7 +54,7 @@ def evaluator(model, outputs):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_density_is_the_prior_times_the_jacobian_and_the_data_stay_inside(case, no_c_compiler):
+def test_density_is_the_prior_times_the_jacobian_and_the_data_stay_inside(case, python_backend):
     arguments = dict(CASES[case])
     y = arguments.pop("y", Y)
     priors = {name: item[1] for name, item in arguments.items() if isinstance(item, tuple)}
@@ -65,6 +62,8 @@ def test_density_is_the_prior_times_the_jacobian_and_the_data_stay_inside(case, 
     with pm.Model() as model:
         theta = (eb.gpd_parameters if "threshold" in arguments else eb.gev_parameters)(y, **arguments)
     natural = [model[name] for name in priors]
+    assert set(model.free_RVs) == set(natural) and not model.potentials
+    _, encode = evaluator(model, model.replace_rvs_by_values([model[f"{v}_raw"] for v in model.free_RVs]))
     size, evaluate = evaluator(model, [model.logp(), *model.replace_rvs_by_values([*theta, *natural])])
 
     def flat(u):
@@ -73,13 +72,14 @@ def test_density_is_the_prior_times_the_jacobian_and_the_data_stay_inside(case, 
     for u in np.random.default_rng(1).uniform(-2, 2, (10, size)):
         logp, mu, sigma, xi, *values = evaluate(u)
         assert np.nanmin(1 + xi * (y.T - mu) / sigma) > 0
-        jacobian = [(flat(u + step) - flat(u - step)) / 2e-6 for step in 1e-6 * np.eye(size)]
+        np.testing.assert_allclose(np.hstack(encode(u)), u, atol=1e-6)
+        jacobian = [(flat(u + step) - flat(u - step)) / 1e-4 for step in 5e-5 * np.eye(size)]
         prior = sum(law.logpdf(value).sum() for law, value in zip(priors.values(), values, strict=True))
         assert logp == pytest.approx(prior + np.linalg.slogdet(jacobian)[1], rel=1e-9, abs=1e-5)
 
 
 @pytest.mark.parametrize("trend", [False, True])
-def test_units_change_the_density_only_by_a_constant(trend, no_c_compiler):
+def test_units_change_the_density_only_by_a_constant(trend, python_backend):
     differences = []
     for shift, factor in [(0, 1), (0, 1e-6), (0, 1e9), (1e6, 1)]:
         y = shift + factor * Y
@@ -92,7 +92,7 @@ def test_units_change_the_density_only_by_a_constant(trend, no_c_compiler):
     np.testing.assert_allclose(differences, differences[0], rtol=1e-6)
 
 
-def test_gradient_is_right_when_the_largest_values_tie(no_c_compiler):
+def test_gradient_is_right_when_the_largest_values_tie(python_backend):
     y = np.append(Y, [Y.max(), Y.min()])
     with pm.Model() as model:
         eb.GEV("y", *eb.gev_parameters(y, mu=pm.Normal("mu", 10), sigma=SIGMA[0](), xi=XI[0]()), observed=y)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import _default_transform
+from pymc.distributions.shape_utils import change_dist_size
 from pymc.exceptions import NotConstantValueError
 from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
 from pymc.pytensorf import constant_fold
@@ -19,7 +19,7 @@ from evtbayes.errors import DataError
 from evtbayes.formulas.variate import Array
 
 
-class Rows:
+class Blocks:
     """The largest and smallest value of each row of data, and the group of each row."""
 
     def __init__(self, values: Any, group: Any) -> None:
@@ -78,16 +78,16 @@ class Prior:
 
     def __init__(self, dist: Array) -> None:
         self.dist = dist
-        transform = _default_transform(dist.owner.op, dist)
+        with pm.Model(model=None) as scratch:
+            transform = scratch.rvs_to_transforms[
+                scratch.register_rv(change_dist_size(dist, dist.shape), "x")
+            ]
         self.low, self.high = -np.inf, np.inf
         if isinstance(transform, LogTransform | LogOddsTransform):
             self.low, self.high = 0.0, np.inf if isinstance(transform, LogTransform) else 1.0
         elif isinstance(transform, IntervalTransform):
             low, high = transform.args_fn(*dist.owner.inputs)
             self.low, self.high = _widest(low, -1), _widest(high, 1)
-
-    def logp(self, value: Array) -> Array:
-        return pm.logp(self.dist, value, warn_rvs=False).sum()
 
 
 def _widest(bound: Array, side: int) -> float:
@@ -99,9 +99,9 @@ def _widest(bound: Array, side: int) -> float:
         return side * np.inf
 
 
-def prior_or_value(given: Any, name: str, rows: Rows) -> Prior | Array:
+def prior_or_value(given: Any, name: str, rows: Blocks) -> Prior | Array:
     """A `Prior` for a `.dist()`; a tensor for a number, a variable of the model or an expression in them."""
-    known = pm.modelcontext(None).basic_RVs
+    known = pm.modelcontext(None).root.basic_RVs
     loose = isinstance(given, Variable) and any(
         v.owner and isinstance(v.owner.op, RNGConsumerOp) and v not in known
         for v in ancestors([given], known)

@@ -1,0 +1,1 @@
+"""Everything that builds or reads a PyMC model."""
