@@ -16,8 +16,8 @@ import pandas as pd
 from scipy import stats
 
 import evtbayes as eb
-from evtbayes.results import questions
-from evtbayes.results.summaries import summary_arrays
+from evtbayes.answers import questions
+from evtbayes.answers.summaries import summary_arrays
 
 PERIOD = 100
 CELLS = list(itertools.product(("gev", "gpd"), (30, 50, 100), (-0.3, -0.1, 0.0, 0.2, 0.5)))
@@ -41,8 +41,8 @@ def model_of(family, values, years, prior=None):
 def widths(family, values, years, rng):
     """One fit under the widest prior, resampled for the others, so that all see the same samples."""
     model = model_of(family, values, years, {"xi": eb.priors.normal(0, max(WIDTHS))})
-    posterior = model.fit(draws=500, sampler="direct", random_seed=rng)._named
-    question, found = questions.return_level(model, PERIOD, None), {}
+    posterior = model.fit(draws=500, sampler="direct", random_seed=rng).posterior.named
+    question, found = questions.return_level(model.problem.tail, PERIOD, questions.Where()), {}
     for width in WIDTHS:
         total = np.exp(posterior["xi"] ** 2 / 2 * (max(WIDTHS) ** -2 - width**-2)).cumsum()
         kept = np.searchsorted(total / total[-1], (np.arange(total.size) + rng.random()) / total.size)

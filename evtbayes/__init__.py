@@ -19,8 +19,17 @@ if TYPE_CHECKING:
         TruncatedGPD,
     )
     from evtbayes.grid import fit_grid
+    from evtbayes.model import (
+        BlockMaxima,
+        Peaks,
+        PointProcess,
+        TopK,
+        TruncatedSample,
+        from_draws,
+        load,
+        priors,
+    )
     from evtbayes.pymc_backend.helpers import gev_parameters, gpd_parameters
-    from evtbayes.model import BlockMaxima, Peaks, PointProcess, TopK, TruncatedSample, load, priors
     from evtbayes.results import MLE, Fit, compare
 
 # Names load on first use: PyMC alone takes seconds to import, and most work does not need it.
@@ -28,7 +37,7 @@ _HOMES = {
     "distributions": "GEV GPD Frechet GumbelMin KLargest KthLargest TruncatedGEV TruncatedGPD",
     "grid": "fit_grid",
     "pymc_backend.helpers": "gev_parameters gpd_parameters",
-    "model": "BlockMaxima Peaks PointProcess TopK TruncatedSample load priors",
+    "model": "BlockMaxima Peaks PointProcess TopK TruncatedSample from_draws load priors",
     "results": "MLE Fit compare",
 }
 
@@ -56,6 +65,7 @@ __all__ = [
     "compare",
     "datasets",
     "fit_grid",
+    "from_draws",
     "gev_parameters",
     "gpd_parameters",
     "load",

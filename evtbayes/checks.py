@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.errors import DataError, warn
+from evtbayes.errors import DataError, Note, warn
 
 
 def plural(count: int, noun: str) -> str:
@@ -61,7 +61,7 @@ def as_vector(values: Any, name: str = "the data") -> np.ndarray:
 
 
 def missing_note(count: int) -> str:
-    return f"Left out {plural(count, 'missing value')}."
+    return Note(f"Left out {plural(count, 'missing value')}.", "left_out")
 
 
 def as_sample(values: Any, minimum: int = 1, name: str = "the data") -> np.ndarray:
@@ -87,6 +87,13 @@ def as_count(value: Any, name: str, minimum: int = 1) -> int:
     if number < minimum or not number.is_integer():
         raise DataError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
     return int(value)
+
+
+def as_seed(random_seed: Any) -> int:
+    """A seed that can be recorded, from a number, a Generator or None."""
+    if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
+        return int(np.random.default_rng(random_seed).integers(2**31))
+    return as_count(random_seed, "random_seed", 0)
 
 
 def as_probability(value: Any, name: str = "prob") -> float:

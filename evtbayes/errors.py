@@ -40,7 +40,7 @@ class Note(str):
         return note
 
 
-def kind_of(message: str) -> str:
+def kind_of(message: object) -> str:
     return getattr(message, "kind", "")
 
 

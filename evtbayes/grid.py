@@ -12,15 +12,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from evtbayes.checks import as_count, as_probability, one_of, tail_sign
+from evtbayes.answers import questions
+from evtbayes.answers.summaries import interval_of, summary_arrays
+from evtbayes.checks import as_count, as_probability, as_seed, one_of, tail_sign
+from evtbayes.core.joint_prior import Choice
+from evtbayes.core.law import Counting
+from evtbayes.core.observations import Observations
+from evtbayes.core.posterior import Posterior
+from evtbayes.core.problem import Problem
 from evtbayes.errors import DataError, FitError
-from evtbayes.model import BlockMaxima, cautions, sampling
-from evtbayes.model.joint_prior import Choice, read_choice
-from evtbayes.model.sample import Sample
-from evtbayes.results import questions
-from evtbayes.results.fit import Fit
-from evtbayes.results.law import Lens
-from evtbayes.results.summaries import interval_of, summary_arrays
+from evtbayes.inference import cautions, sampling
+from evtbayes.inference.maximum import Maximum, why_no_maximum
+from evtbayes.model.doubts import of_data
+from evtbayes.model.prior_choice import read_choice
 
 _LEVELS = ("estimate", "lower", "upper", "predictive", "mle")
 _PER_PARAMETER = ("", "_lower", "_upper", "_mle")
@@ -94,34 +98,39 @@ class _CellFitter:
         row[:2] = status, values.size
 
     def _stages(self, values: np.ndarray, row: np.ndarray) -> Generator[None, None, Status]:
-        model = BlockMaxima._from_parts(Sample(values, self.family, self.tail), self.choice)
-        doubts = model._check_data() + cautions.of_prior(model)
+        model = Problem(Observations("maxima", values, self.family, self.tail), self.choice)
+        doubts = of_data(model) + cautions.of_prior(model)
         yield
-        mle = None if isinstance(model._maximum, str) else model._quiet_mle()
+        mle = None if why_no_maximum(model) else Maximum(model)
         yield
         fit = self._sample(model)
         yield
-        question = questions.return_level(model, self.periods, None)
-        levels = summary_arrays(question, fit._named, self.prob)
-        levels["mle"] = mle._value(question) if mle else np.full_like(levels["estimate"], np.nan)
+        question = questions.return_level(model.tail, self.periods, questions.Where())
+        levels = summary_arrays(question, fit.named, self.prob)
+        levels["mle"] = (
+            question.at_estimates(mle.estimates) if mle else np.full_like(levels["estimate"], np.nan)
+        )
         row[:] = np.concatenate(
             [
-                [fit.diagnostics[name] for name in _DIAGNOSTICS],
-                *interval_of(np.sort(list(fit._named.values())), self.prob).values(),
-                [mle._estimates[name][0] if mle else np.nan for name in fit._named],
+                [fit.run.diagnostics[name] for name in _DIAGNOSTICS],
+                *interval_of(np.sort(list(fit.named.values())), self.prob).values(),
+                [mle.estimates[name][0] if mle else np.nan for name in fit.named],
                 *(levels[name][:, 0] for name in _LEVELS),
             ]
         )
         return Status.warning if doubts or fit.warnings else Status.ok if mle else Status.no_mle
 
-    def _sample(self, model: BlockMaxima) -> Fit:
+    def _sample(self, model: Problem) -> Posterior:
         # Seeded by the cell's own values, so that neither its place nor the chunking matters.
-        seed = self.seed << 32 | zlib.crc32(model.values.astype("<f8").tobytes())
+        seed = self.seed << 32 | zlib.crc32(model.observations.values.astype("<f8").tobytes())
         for factor in (1.6, 2, 4, 8):
-            fit = sampling.fit(
-                model, int(factor * self.effective_draws / _CHAINS), _CHAINS, "direct", seed, False
+            fit = sampling.sample(
+                model,
+                sampling.Settings(
+                    int(factor * self.effective_draws / _CHAINS), _CHAINS, "direct", seed, False
+                ),
             )
-            found = fit.diagnostics
+            found = fit.run.diagnostics
             if found["ess_bulk"] >= self.effective_draws and not cautions.of_sampling(found, 0):
                 return fit
         raise FitError("The direct sampler failed its checks.")
@@ -190,7 +199,7 @@ def fit_grid(
         as_probability(prob),
         as_count(effective_draws, "effective_draws", 400),
         as_count(min_values, "min_values", 4),
-        sampling.as_seed(random_seed),
+        as_seed(random_seed),
     )
     _check_options(fitter, maxima, dim)
     lazy = maxima.chunks is not None
@@ -211,9 +220,9 @@ def fit_grid(
 
 def _check_options(fitter: _CellFitter, maxima: xr.DataArray, dim: Hashable) -> None:
     """Refuse now what would otherwise fail in every cell, on a worker."""
-    Lens("any").chances_of(fitter.periods)
-    stand_in = BlockMaxima._from_parts(Sample(np.arange(5.0), fitter.family, fitter.tail), fitter.choice)
-    if not stand_in._prior.is_built_in:
+    Counting("any").chances_of(fitter.periods)
+    stand_in = Problem(Observations("maxima", np.arange(5.0), fitter.family, fitter.tail), fitter.choice)
+    if not stand_in.prior.is_built_in:
         raise DataError("A grid needs a built-in prior, such as {'xi': eb.priors.normal(0, 0.2)}.")
     kept = {*maxima.dims, *(name for name, coord in maxima.coords.items() if dim not in coord.dims)} - {dim}
     if clashes := kept & {"period", *fitter.scalars, *_LEVELS}:

@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import evtbayes as eb
-from evtbayes.model import sampling
+from evtbayes.inference import sampling
 from tests.monte_carlo import LIMIT
 
 
@@ -84,7 +84,7 @@ def test_progress_shows_only_when_wanted(capsys):
 def test_dask_is_lazy_and_chunks_do_not_matter(monkeypatch):
     pytest.importorskip("dask")
     eager, calls = eb.fit_grid(grid(), "year", [100]), []
-    monkeypatch.setattr(sampling, "fit", lambda *a, real=sampling.fit: calls.append(1) or real(*a))
+    monkeypatch.setattr(sampling, "sample", lambda *a, real=sampling.sample: calls.append(1) or real(*a))
     lazy = [
         eb.fit_grid(grid().chunk(chunks), "year", [100]) for chunks in ({"lat": 1, "year": 7}, {"lon": 3})
     ]

@@ -9,10 +9,10 @@ import pandas as pd
 from evtbayes import records
 from evtbayes.cli.arguments import flag
 from evtbayes.cli.stations import caution_on_peaks, end_to_end, pooled_note, station_of_rows
+from evtbayes.core.formula_guard import columns_used
 from evtbayes.errors import DataError, warn
 from evtbayes.model import BlockMaxima, Peaks, PointProcess, TopK, TruncatedSample
 from evtbayes.model.base import Model
-from evtbayes.model.formula_guard import columns_used
 from evtbayes.records.columns import values_and_stations
 from evtbayes.records.names import find_column, is_station_name, time_part
 
@@ -197,7 +197,7 @@ def _extract(options: Namespace, series: pd.Series, data: pd.DataFrame) -> tuple
 
 def read_at(options: Namespace, model: Model) -> pd.DataFrame | None:
     """The rows of covariates that --at gives; None for a model without any."""
-    covariates = model._sample.covariates
+    covariates = model.problem.parameters.covariates
     if covariates is None:
         if options.at:
             raise DataError("--at needs a formula with covariates, such as --mu '1 + year'.")

@@ -11,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from evtbayes._version import __version__
+from evtbayes.answers import questions
+from evtbayes.answers.display import formatted
 from evtbayes.cli.arguments import in_flags
 from evtbayes.cli.building import build_model, read_at
-from evtbayes.errors import DataError, EVTWarning
-from evtbayes.results import Fit, questions
-from evtbayes.results.display import formatted
+from evtbayes.core.description import posterior_facts
+from evtbayes.errors import DataError, EVTWarning, Note, kind_of
+from evtbayes.results import Fit
 
 
 def run(options: Namespace) -> str:
@@ -27,14 +29,18 @@ def run(options: Namespace) -> str:
         warnings.simplefilter("always", EVTWarning)
         model = build_model(options)
         at = read_at(options, model)
-        questions.return_level(model, options.periods, at)  # refuses bad periods before any sampling
+        questions.return_level(
+            model.problem.tail, options.periods, questions.Where(at)
+        )  # refuses bad periods before any sampling
         progressbar = False if options.json else None
         fit = model.fit(
             options.draws, sampler=options.sampler, random_seed=options.seed, progressbar=progressbar
         )
         table = fit.compare_mle(options.periods, options.prob, at)
         # What reading and extracting warned of belongs in the report and the saved fit too.
-        fit.warnings = list(dict.fromkeys(str(warning.message) for warning in caught))
+        fit.warnings = list(
+            dict.fromkeys(Note(str(warning.message), kind_of(warning.message)) for warning in caught)
+        )
         if options.save:
             fit.save(options.save)
         if options.report:
@@ -48,21 +54,21 @@ def _as_json(fit: Fit, table: pd.DataFrame, options: Namespace, at: pd.DataFrame
     def numbers(row: Any) -> dict[str, float | None]:
         return {name: float(value) if np.isfinite(value) else None for name, value in row.items()}
 
-    model, count = fit.model, len(fit._named)
+    model, count = fit.model, len(fit.posterior.named)
     places = [{}] if at is None else [{"at": row} for row in at.to_dict("records")]
     asked = [{"period": period} | place for period in options.periods for place in places]
-    sample = model._sample
+    observations = model.observations
     over_threshold = {
-        "threshold": sample.threshold,
-        "observations": sample.observations,
-        "years": sample.years,
+        "threshold": observations.threshold,
+        "observations": observations.series_size,
+        "years": observations.years,
     }
     return {
         "model": options.model,
-        "family": sample.family,
+        "family": observations.family,
         "n": len(model.values) if len(model.values) > 1 else model.values.size,
-        **(over_threshold if sample.observations else {}),
-        "period_unit": sample.period_unit,
+        **(over_threshold if observations.over_threshold else {}),
+        "period_unit": observations.period_unit,
         "prob": options.prob,
         "parameters": {name: numbers(row.drop("predictive")) for name, row in table[:count].iterrows()},
         "return_levels": [
@@ -78,7 +84,7 @@ def _as_json(fit: Fit, table: pd.DataFrame, options: Namespace, at: pd.DataFrame
 
 
 def _as_text(fit: Fit, table: pd.DataFrame, options: Namespace) -> str:
-    facts, unit = fit._display()[0], fit.model._sample.period_unit
+    facts, unit = posterior_facts(fit.posterior), fit.model.observations.period_unit
     lines = [facts.pop("model")]
     lines += [_wrapped(note) for note in fit.model.notes]
     lines += [_wrapped(f"{name}: {text}") for name, text in (facts | {"seed": fit.random_seed}).items()]

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from evtbayes.core.optimise import Batched, Optimum
+from evtbayes.core.target import Target
 from evtbayes.inference.diagnostics import mixing, pareto_k
-from evtbayes.inference.optimise import Batched, Peak
 from evtbayes.inference.proposal import Proposal
-from evtbayes.inference.target import Target
 
 # Beyond this a fixed proposal is accepted too rarely to beat NUTS reliably.
 MOST_PARAMETERS = 8
@@ -67,9 +67,9 @@ class _Cloud:
 
 
 def sample(
-    target: Target, mode: Peak, draws: int, chains: int, rng: np.random.Generator, ridged: bool
+    target: Target, mode: Optimum, draws: int, chains: int, rng: np.random.Generator, levels_off: bool
 ) -> Run:
-    """Try one t proposal, then ever richer mixtures. `ridged` posteriors go straight to those."""
+    """Try one t proposal, then ever richer mixtures. A likelihood that `levels_off` starts with those."""
     size = mode.point.size
     proposal = Proposal.around(mode.point, mode.root)
     for _ in range(4):
@@ -77,11 +77,11 @@ def sample(
         proposal = proposal.refit(cloud.points, cloud.weights(10 * size))
         if cloud.efficiency > 0.5:
             break
-    if not ridged and cloud.efficiency > 0.5:
+    if not levels_off and cloud.efficiency > 0.5:
         run = _metropolis(target, proposal, cloud, draws, chains, rng)
         if not run.fault and run.diagnostics["ess_tail"] > draws * chains / 4:
             return run
-    for components in (4, 8) if ridged else (2, 4, 8):
+    for components in (4, 8) if levels_off else (2, 4, 8):
         mixture, cloud = _adapt_mixture(target, proposal, components, rng)
         run = _metropolis(target, mixture, cloud, draws, chains, rng)
         if not run.fault:
@@ -111,9 +111,9 @@ def _metropolis(
     length = burn + draws * thin
     cloud = _Cloud.of(target, proposal, rng, chains * length)
     # A proposal is taken if its log-weight, plus an exponential variate, beats the current one's.
-    bids = cloud.log_weights + rng.standard_exponential(chains * length)
-    bids[::length] = np.inf  # each chain starts afresh
-    moved = accepted(bids, cloud.log_weights)
+    perturbed = cloud.log_weights + rng.standard_exponential(chains * length)
+    perturbed[::length] = np.inf  # each chain starts afresh
+    moved = accepted(perturbed, cloud.log_weights)
     state = np.maximum.accumulate(moved * np.arange(moved.size))
     kept = state.reshape(chains, length)[:, burn::thin]
     theta = target.theta(cloud.points[:, kept.ravel()]).reshape(-1, chains, draws)
@@ -121,15 +121,15 @@ def _metropolis(
     return Run(theta, cloud.log_density[kept], mixing(theta)._asdict() | checks)
 
 
-def accepted(bids: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
-    """Which bids beat the log-weight of the last one accepted. The first always does."""
-    moved = np.ones(bids.size, dtype=bool)
+def accepted(perturbed: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+    """Which proposals beat the log-weight of the last one accepted. The first always does."""
+    moved = np.ones(perturbed.size, dtype=bool)
     # Most proposals are taken, so only runs of refusals are walked, through views that index quickly.
-    taken, bid, weight, end = moved.data, np.append(bids, np.inf).data, log_weights.data, 0
-    for held in np.flatnonzero(bids[1:] <= log_weights[:-1]).tolist():
+    taken, proposed, weight, end = moved.data, np.append(perturbed, np.inf).data, log_weights.data, 0
+    for held in np.flatnonzero(perturbed[1:] <= log_weights[:-1]).tolist():
         if held >= end:
             current, end = weight[held], held + 1
-            while bid[end] <= current:
+            while proposed[end] <= current:
                 taken[end] = False
                 end += 1
     return moved

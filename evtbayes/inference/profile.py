@@ -10,33 +10,33 @@ import numpy as np
 import scipy
 
 from evtbayes.classical.intervals import normal_score
-from evtbayes.inference.optimise import Batched, Peak
+from evtbayes.core.optimise import Batched, Optimum
 
 # Coordinates are whitened and scaled so that a quadratic log-likelihood has the unit ball as its region.
 _STRIDE, _STAGES = 1.0, 25
 _ITERATIONS = 400  # for one end of an interval; a regular one takes about ten
-# The most that one unit may be in the chart, however flat the peak.
+# The most that one unit may be in the chart, however flat the optimum.
 _LONGEST_AXIS = 0.7
 _STEP = 1e-5
 _SLACK = 1e-4
 
 
 class Region:
-    def __init__(self, loglik: Batched, peak: Peak, prob: float) -> None:
+    def __init__(self, loglik: Batched, optimum: Optimum, prob: float) -> None:
         radius = normal_score(prob)
-        self._loglik, self._peak = loglik, peak
-        axes, lengths, _ = np.linalg.svd(peak.root * radius)
+        self._loglik, self._optimum = loglik, optimum
+        axes, lengths, _ = np.linalg.svd(optimum.root * radius)
         self._root, self._drop = axes * np.minimum(lengths, _LONGEST_AXIS), radius**2 / 2
-        size = peak.point.size
+        size = optimum.point.size
         self._offsets = _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
         self._rim = self._find_rim(size)
 
     def _point(self, v: np.ndarray) -> np.ndarray:
-        return self._peak.point[:, None] + self._root @ v
+        return self._optimum.point[:, None] + self._root @ v
 
     def _room(self, v: np.ndarray) -> np.ndarray:
-        """1 at the peak, 0 on the rim, and about linear in the distance between."""
-        fall = np.clip((self._peak.value - self._loglik(self._point(v))) / self._drop, 0, 1e12)
+        """1 at the optimum, 0 on the rim, and about linear in the distance between."""
+        fall = np.clip((self._optimum.value - self._loglik(self._point(v))) / self._drop, 0, 1e12)
         return 1 - np.sqrt(fall)
 
     def _find_rim(self, size: int) -> np.ndarray:
@@ -64,8 +64,9 @@ class Region:
         return ends
 
     def _highest(self, function: Batched, known: np.ndarray) -> float:
-        """`known` holds the function at the peak, then around the rim."""
-        best = known.max()
+        """`known` holds the function at the optimum, then around the rim."""
+        # A ratio of two chances has no value where both are 0.
+        best = np.fmax.reduce(known)
         finite = known[np.isfinite(known)]
         if not np.isfinite(best) or best == finite.min():
             return best

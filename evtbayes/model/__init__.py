@@ -1,9 +1,10 @@
 """The five models, their priors and their covariates."""
 
 from evtbayes.model import priors
+from evtbayes.model.draws import from_draws
 from evtbayes.model.maxima import BlockMaxima, TopK
 from evtbayes.model.peaks import Peaks, PointProcess
 from evtbayes.model.storage import load
 from evtbayes.model.truncated import TruncatedSample
 
-__all__ = ["BlockMaxima", "Peaks", "PointProcess", "TopK", "TruncatedSample", "load", "priors"]
+__all__ = ["BlockMaxima", "Peaks", "PointProcess", "TopK", "TruncatedSample", "from_draws", "load", "priors"]

@@ -1,120 +1,176 @@
 """From a whole series to its peaks over a threshold, and the time in which they were observed."""
 
-from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from evtbayes import classical, records
-from evtbayes.checks import as_number, one_of, plural, tail_sign
-from evtbayes.errors import DataError, FitError
-from evtbayes.model.sample import as_censored, as_stored, index_of, labels_of, present_values, years_at
-from evtbayes.records.runs import cluster_peaks
-from evtbayes.records.timeline import CONFLICT_ADVICE, YEAR, observed_years, seconds, tidy_order, timed
+from evtbayes.checks import as_floats, as_number, plural, tail_sign
+from evtbayes.errors import DataError, Note, kind_of
+from evtbayes.model.inputs import as_stored, check_aligned, index_of, labels_of, present_values, years_at
+from evtbayes.model.intervals import boundary_above, read_intervals
+from evtbayes.records.meaning import is_as_extracted, tail_of
+from evtbayes.records.runs import clock, peaks_on_clock
+from evtbayes.records.timeline import YEAR, observed_years, seconds, tidy_order, timed
 
 
-@dataclass(frozen=True)
-class Exceedances:
-    size: int  # of the series as given
-    observed: np.ndarray  # positions in it of the values used, in time order
-    peaks: np.ndarray  # positions in `observed`
-    durations: np.ndarray | None  # the years that each observed value stands for
-    fields: dict[str, Any]  # of `Sample`
+class RawSeries:
+    """A series or a list of events in time order, with the tail turned upwards.
 
+    Positions count the rows in that order, missing values included; `order` maps them to the rows as given.
+    """
 
-def find_exceedances(
-    x: Any, threshold: Any, per_year: Any, years: Any, run: Any, tail: str, censored: Any
-) -> Exceedances:
-    sign = tail_sign(tail)
-    if per_year is not None and years is not None:
-        raise DataError("Give per_year= for a series or years= for irregular events, not both.")
-    values, present, missing = present_values(x)
-    mask = as_censored(censored, x, present)
-    labels, cautions = labels_of(x), list(missing)
-    series = timed(x)
-    order: np.ndarray = np.arange(values.size)
-    notes: list[str] = []
-    if series is not None:
-        # Events may well share a time.
-        order, notes = tidy_order(series) if years is None else (np.argsort(series.index, kind="stable"), [])
-    cautions += [note for note in notes if note.endswith(CONFLICT_ADVICE)]
-    notes = [note for note in notes if note not in cautions]
-    times = None if series is None else pd.DatetimeIndex(series.index[order])
-    inner, present = sign * values[order], present[order]
-    observed = order[present]
+    def __init__(self, x: Any, tail: str | None, per_year: Any, years: Any, **intervals: Any) -> None:
+        if per_year is not None and years is not None:
+            raise DataError("Give per_year= for a series or years= for irregular events, not both.")
+        self.x, self.labels, attrs = x, labels_of(x), getattr(x, "attrs", {})
+        self.tail, self.warnings = tail_of(x, tail)
+        self.sign = tail_sign(self.tail)
+        if per_year is None and years is None:
+            years, per_year = (
+                (attrs.get("years"), None) if "exceedances" in attrs else (None, attrs.get("per_year"))
+            )
+        self.per_year = None if per_year is None else as_number(per_year, "per_year", positive=True)
+        self.years = None if years is None else as_number(years, "years", positive=True)
+        self.values, present, missing = present_values(x)
+        self.intervals = read_intervals(x, self.values, **intervals)
+        series, notes = timed(x), list[str]()
+        self.order: np.ndarray = np.arange(self.values.size)
+        if series is not None:
+            # Events may well share a time.
+            self.order, notes = (
+                tidy_order(series) if years is None else (np.argsort(series.index, kind="stable"), [])
+            )
+        self.warnings += [*missing, *(note for note in notes if kind_of(note) == "conflict")]
+        self.notes = [
+            *self.labels["notes"],
+            *self.intervals.notes,
+            *(n for n in notes if n not in self.warnings),
+        ]
+        self.index = index_of(x) if series is None else series.index
+        self.times = None if series is None else pd.DatetimeIndex(series.index[self.order])
+        self.inner = self.sign * self.values[self.order]
+        self.observed = np.flatnonzero(present[self.order])
+        self._clocks: dict[str, tuple[np.ndarray, float]] = {}
 
-    if isinstance(threshold, str):
-        one_of(threshold, ("auto",), "threshold, unless a number,")
-        chosen = records.select_threshold(
-            sign * inner if times is None else pd.Series(sign * inner, times), tail=tail, run=run
+    @property
+    def irregular(self) -> bool:
+        return self.years is not None
+
+    @cached_property
+    def durations(self) -> np.ndarray | None:
+        """The years that each observed value stands for."""
+        size, times = self.observed.size, None if self.times is None else self.times[self.observed]
+        if self.years is not None or self.per_year is not None:
+            durations = np.full(size, self.years / size if self.years else 1 / (self.per_year or 1))
+        elif times is None:
+            return None
+        else:
+            durations = observed_years(times)
+            self.notes.append(
+                f"The time index shows {durations.sum():.4g} years of observation, gaps excluded."
+            )
+        if times is not None:
+            self.warnings += _doubt_time(times, durations, given=bool(self.years or self.per_year))
+        return durations
+
+    def when(self, positions: np.ndarray) -> np.ndarray | None:
+        return years_at(self.index, self.order[positions])
+
+    def peaks(self, threshold: Any, run: Any) -> np.ndarray:
+        """Positions of the values beyond an inner `threshold`, or with a `run` of their clusters' peaks."""
+        cut = np.maximum(threshold, self.sign * as_stored(self.sign * threshold, self.x))
+        if run is None:
+            return np.flatnonzero(self.inner > cut)
+        return peaks_on_clock(np.where(self.inner > cut, self.inner, np.nan), -np.inf, *self.clock(run))
+
+    def clock(self, run: Any) -> tuple[np.ndarray, float]:
+        if repr(run) not in self._clocks:
+            self._clocks[repr(run)] = clock(self.inner.size, run, self.times)
+        return self._clocks[repr(run)]
+
+    def read_threshold(self, threshold: Any) -> Any:
+        """The inner threshold: a number, or one for each position."""
+        if np.ndim(threshold) == 0:
+            return self.sign * as_number(threshold, "threshold")
+        each = as_floats(threshold, "threshold")
+        if each.ndim > 1:
+            raise DataError("threshold must be one number, or one for each value of the series.")
+        check_aligned(threshold, self.x, self.values.size, "threshold")
+        each = self.sign * each[self.order]
+        if missing := int(np.isnan(each[self.observed]).sum()):
+            raise DataError(f"threshold is missing for {plural(missing, 'value')}; give one for each.")
+        return each if np.ptp(each[self.observed]) else float(each[self.observed[0]])
+
+    def check_threshold(self, threshold: Any, beyond: np.ndarray) -> None:
+        sign, attrs = self.sign, getattr(self.x, "attrs", {})
+        if not beyond.size:
+            which = "" if np.ndim(threshold) else f" {sign * threshold:z.10g}"
+            raise DataError(
+                f"The threshold{which} is at or {'above' if sign > 0 else 'below'} every value (the most "
+                f"extreme is {sign * np.nanmax(self.inner):z.10g}); choose one that some dozens of values "
+                "pass."
+            )
+        cut_at = attrs.get("threshold") if is_as_extracted(self.x) else None
+        if cut_at is not None and np.nanmin(threshold) < sign * cut_at:
+            raise DataError(
+                f"These peaks were extracted beyond {cut_at:z.10g}, so the threshold cannot be short of it."
+            )
+        near, far = (
+            sign * ends[self.order] for ends in (self.intervals.at_least, self.intervals.at_most)[::sign]
         )
-        threshold = chosen.threshold
-        cautions.append(f"The threshold is {threshold:z.10g}. {chosen.method}")
-    threshold = as_number(threshold, "threshold")
-    cut = max(sign * threshold, sign * as_stored(threshold, x))
-    beyond = np.flatnonzero(inner > cut)
-    if not beyond.size:
-        side = "above" if sign > 0 else "below"
-        raise DataError(
-            f"The threshold {threshold:z.10g} is at or {side} every value (the most extreme is "
-            f"{sign * np.nanmax(inner):z.10g}); choose one that some dozens of values pass."
-        )
-    if mask is not None:
-        _check_censoring(values[mask], threshold, sign)
-    peaks = beyond
-    if run is not None:
-        peaks = cluster_peaks(inner, cut, run, times)
-        notes.append(
-            f"Declustered {plural(beyond.size, 'exceedance')} into {plural(peaks.size, 'peak')} (run: {run})."
-        )
-    elif years is None and beyond.size < observed.size:
-        cautions += _clustering(inner, cut, beyond.size)
-    if beyond.size == observed.size:
-        cautions += _all_exceed(inner[beyond] - cut, per_year)
+        if (np.isinf(near) & ((far > threshold) & (self.inner > threshold) | (sign < 0))).any():
+            side, argument = ("at least", "censored") if sign < 0 else ("at most", "censor_below")
+            raise DataError(
+                f"A value known only to be {side} as large as given may or may not be beyond the threshold, "
+                f"so {argument}= cannot be used with the {self.tail} tail here."
+            )
+        if count := int((np.isinf(far) & (near <= threshold)).sum()):
+            raise DataError(
+                f"Found {plural(count, 'censored value')} at or {'below' if sign > 0 else 'above'} the "
+                "threshold, which may or may not exceed it. Move the threshold, or use TruncatedSample."
+            )
 
-    durations = None
-    if years is not None:
-        durations = np.full(observed.size, as_number(years, "years", positive=True) / observed.size)
-    elif per_year is not None:
-        durations = np.full(observed.size, 1 / as_number(per_year, "per_year", positive=True))
-    elif times is not None:
-        durations = observed_years(times[present])
-        notes.append(f"The time index shows {durations.sum():.4g} years of observation, gaps excluded.")
-    if times is not None and durations is not None:
-        cautions += _doubt_time(times[present], durations, given=years is not None or per_year is not None)
-    fields = labels | {
-        "values": values[order[peaks]],
-        "censored": mask[order[peaks]] if mask is not None and mask[order[peaks]].any() else None,
-        "when": years_at(index_of(x) if series is None else series.index, order[peaks]),
-        "tail": tail,
-        "threshold": threshold,
-        "observations": observed.size,
-        "exceedances": beyond.size,
-        "years": None if durations is None else float(durations.sum()),
-        "irregular": years is not None,
-        "notes": (*labels["notes"], *notes),
-        "warnings": tuple(cautions),
-    }
-    return Exceedances(values.size, observed, np.cumsum(present)[peaks] - 1, durations, fields)
+    def true_threshold(self, threshold: Any, beyond: np.ndarray) -> Any:
+        """A rounded value passes the threshold if the true one passed the next boundary of the rounding."""
+        step = self.intervals.rounding
+        return threshold if step is None else boundary_above(threshold, self.inner[beyond].min(), step)
+
+    @cached_property
+    def last_year(self) -> np.ndarray | None:
+        """The positions in the last year that is whole, or else in the most complete."""
+        if self.times is None:
+            return self.observed[-round(self.per_year) :] if self.per_year and self.per_year > 1.5 else None
+        elapsed = seconds(self.times[self.observed])
+        # Whole days, so that a daily record gives 365 values.
+        back = ((elapsed[-1] - elapsed) // (YEAR // 86_400 * 86_400)).astype(int)
+        counts = np.bincount(back)
+        if self.irregular or self.durations is None:
+            return self.observed[back == 0] if counts[0] > 1 else None
+        covered = np.bincount(back, self.durations)
+        chosen = self.observed[back == np.argmax(covered >= min(0.99, covered.max()))]
+        return chosen if chosen.size > 1 else None
 
 
-def _all_exceed(excesses: np.ndarray, per_year: Any) -> list[str]:
-    cautions = []
+def all_exceed(excesses: np.ndarray, per_year: Any) -> list[str]:
+    found: list[str] = []
     if per_year is not None:
-        cautions.append(
+        text = (
             "Every value passes the threshold, so per_year is taken as the number of exceedances a year. "
             "If these are the exceedances of a longer series, give years= instead."
         )
+        found.append(Note(text, "all_exceed"))
     # The least of n excesses is about exponential with mean sigma / n, or else one step of the rounding.
     distinct = np.unique(excesses)
     sigma = np.median(excesses - distinct[0]) / np.log(2)
     if distinct.size > 5 and distinct[0] > 8 * sigma / excesses.size + 1.5 * np.diff(distinct).min():
-        cautions.append(
+        text = (
             f"The values begin {distinct[0]:.4g} beyond the threshold, so they seem to have been cut off "
             "further out. Then this fit is wrong: move the threshold to where they were cut."
         )
-    return cautions
+        found.append(Note(text, "cut_off"))
+    return found
 
 
 def _doubt_time(times: pd.DatetimeIndex, durations: np.ndarray, given: bool) -> list[str]:
@@ -123,45 +179,15 @@ def _doubt_time(times: pd.DatetimeIndex, durations: np.ndarray, given: bool) -> 
         span = elapsed[-1] - elapsed[0]
         if span / 2 < total < 2 * span + 1:
             return []
-        return [
-            f"The record is taken to be {total:.4g} years long, but its dates span {span:.4g}. Check that."
-        ]
+        text = f"The record is taken to be {total:.4g} years long, but its dates span {span:.4g}. Check that."
+        return [Note(text, "record_length")]
     # A gauge breaks now and then; rows that are absent year after year were left out on purpose.
     absent = np.diff(elapsed) - durations[:-1]
     gaps = absent[(absent > durations[:-1] / 2) & (absent < 1)]
     if gaps.size < max(total / 2, 2) or gaps.sum() < 0.1 * total:
         return []
-    return [
-        f"The record has {plural(gaps.size, 'gap')}, {gaps.sum():.3g} years in all, "
-        "which count as not observed. "
-        "If they are quiet days or seasons that were left out, give the whole length as years=."
-    ]
-
-
-def _check_censoring(limits: np.ndarray, threshold: float, sign: int) -> None:
-    if sign < 0:
-        raise DataError(
-            "A value known only to be at least as large as given may or may not be below the threshold, "
-            "so censored= cannot be used with the lower tail here."
-        )
-    if count := int((limits <= threshold).sum()):
-        raise DataError(
-            f"Found {plural(count, 'censored value')} at or below the threshold, "
-            "which may or may not exceed it. Lower the threshold, or use TruncatedSample."
-        )
-
-
-def _clustering(inner: np.ndarray, threshold: float, count: int) -> list[str]:
-    # For independent values the intervals estimator is about 1, with a deviation of 1 / sqrt(count).
-    if count < 10:
-        return []
-    try:
-        index = classical.extremal_index(inner, threshold).estimate
-    except (DataError, FitError):
-        return []
-    if index > min(0.85, np.exp(-3 / np.sqrt(count))):
-        return []
-    return [
-        f"The exceedances come in clusters (extremal index {index:.2f}), so the intervals are too narrow and "
-        "each event is counted several times. Give run= to keep one peak for each cluster."
-    ]
+    text = (
+        f"The record has {plural(gaps.size, 'gap')}, {gaps.sum():.3g} years in all, which count as not "
+        "observed. If they are quiet days or seasons that were left out, give the whole length as years=."
+    )
+    return [Note(text, "gaps")]

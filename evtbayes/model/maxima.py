@@ -6,32 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes import classical
-from evtbayes.checks import as_count, as_floats, as_number, one_of, plural, tail_sign
-from evtbayes.classical.pwm import gev_pwm, gumbel_pwm
-from evtbayes.errors import DataError
-from evtbayes.inference.likelihood import Terms
-from evtbayes.model.base import Model, ParametersAt
-from evtbayes.model.covariates import read_covariates
-from evtbayes.model.sample import Sample, as_censored, index_of, labels_of, present_values, years_at
+from evtbayes.checks import as_count, as_floats, as_vector, missing_note, one_of, plural, tail_sign
+from evtbayes.core.observations import Kind, Observations
+from evtbayes.core.tail import as_block_size
+from evtbayes.errors import DataError, Note
+from evtbayes.model.base import Model, checked_problem
+from evtbayes.model.blocks import last_year_of, read_per_year
+from evtbayes.model.formulas import read_formulas
+from evtbayes.model.history import with_history
+from evtbayes.model.inputs import index_of, labels_of, years_at
+from evtbayes.model.intervals import read_intervals
 from evtbayes.records.columns import holds_years, time_part
-from evtbayes.results.law import Law, Lens
+from evtbayes.records.meaning import tail_of
 
 _FAMILIES = ("gev", "gumbel")
 _LABELS = re.compile(r"date|time|index|id|block|unnamed: \d+", re.IGNORECASE)
-
-
-def units_of_blocks(inner: np.ndarray, blocks: float) -> tuple[float, float]:
-    """The level passed about every second block, and its height above that passed thrice a block."""
-    descending = -np.sort(-inner[~np.isnan(inner)])
-    centre, low = (descending[min(int(rate * max(blocks, 1)), descending.size - 1)] for rate in (0.5, 3))
-    return centre, centre - low or descending[0] - descending[-1]
-
-
-def _as_block_size(size: Any, name: str) -> float | None:
-    if size is not None and as_number(size, name) < 1:
-        raise DataError(f"{name} is the number of observations behind each block, at least 1; got {size!r}.")
-    return None if size is None else float(size)
 
 
 def _check_layout(y: Any, values: np.ndarray) -> None:
@@ -45,35 +34,37 @@ def _check_layout(y: Any, values: np.ndarray) -> None:
             raise DataError(f"The column {name!r} labels the blocks; make it the index, or leave it out.")
 
 
-class _Blocks(Model):
-    def _standard_units(self, inner: np.ndarray) -> tuple[float, float]:
-        return units_of_blocks(inner, len(inner))
-
-    def _closed_form(self, standard: np.ndarray) -> tuple[float, float, float]:
-        found = (gev_pwm if self._sample.family == "gev" else gumbel_pwm)(standard)
-        return found.mu, found.sigma, found.xi
-
-    def _lens(self, per: str, block_size: float | None = None) -> Lens:
-        if per == "year":
-            return Lens("any")
-        sign = self._sample.direction
-        edge = sign * np.nanmin(sign * self.values)
-        if per == "count":
-            return Lens("count", edge=edge)
-        size = _as_block_size(block_size, "block_size") or self._sample.block_size
-        if size is None:
-            raise DataError(
-                "This is a question about single observations, and the model has seen only the extremes. "
-                "Give block_size= (n= for one sample): the number of independent observations behind them."
-            )
-        if len(self.values) == 1:
-            # Weissman's approximation, under which his exact intervals are the credible ones.
-            highest = 0.5 if size > 2 * self.values.size else 1.0
-            return Lens("count", 1 / size, highest=highest, edge=edge, floor=-np.log(size), single=True)
-        return Lens("any", 1 / size, highest=0.5 if size > 1 else 1.0, edge=edge if size > 1 else None)
+def _block_fields(
+    y: Any, present: np.ndarray, family: str, per_year: Any, block_size: Any, data: Any, **formulas: Any
+) -> dict[str, Any]:
+    """The fields of `Observations` that say what the blocks are. `present` marks those with a value."""
+    when = years_at(index_of(y), present) if present.size > 1 else None
+    read = read_formulas(y, data, present.size, one_of(family, _FAMILIES, "family"), **formulas)
+    fields = labels_of(y) | read.fields(present)
+    blocks, doubts = read_per_year(y, per_year, when, bool(read.texts))
+    return fields | {
+        "family": family,
+        "when": when,
+        "per_year": blocks,
+        "block_size": as_block_size(
+            getattr(y, "attrs", {}).get("block_size") if block_size is None else block_size
+        ),
+        "last_year": last_year_of(fields["covariates"], when, blocks),
+        "warnings": tuple(doubts),
+    }
 
 
-class BlockMaxima(_Blocks):
+def _observations(
+    kind: Kind, values: np.ndarray, tail: str, fields: dict[str, Any], notes: Any, warnings: Any
+) -> Observations:
+    texts: dict[str, Any] = {
+        "notes": (*fields["notes"], *notes),
+        "warnings": (*warnings, *fields["warnings"]),
+    }
+    return Observations(kind, values, tail=tail, **fields | texts)
+
+
+class BlockMaxima(Model):
     """One maximum (or minimum) a block, following the GEV.
 
     Parameters
@@ -83,15 +74,27 @@ class BlockMaxima(_Blocks):
     family
         `"gev"`, or `"gumbel"` for xi = 0.
     tail
-        `"lower"` for minima.
+        `"upper"`, or `"lower"` for minima. By default the tail that `eb.records` extracted, else the upper.
     prior
-        None for the default, `"flat"`, another named prior, or a dict of priors by parameter.
+        None for the default, `"flat"`, `"flat_sigma"`, another named prior, or a dict of priors by parameter.
     data, mu, sigma, xi
         Covariates, a row for each value, and formulas such as `"1 + year"`; sigma's is for its logarithm.
+        A number for `xi` fixes the shape.
     censored
         A mask of the values known only to be at least as large as given.
     block_size
         The number of independent observations in a block, for questions about one of them.
+    per_year
+        The number of blocks in a year, such as 12 for monthly maxima, so that return periods count years.
+    scale_by
+        A formula, such as `"gmst"`, by whose exponential both mu and sigma are multiplied.
+    history
+        Further years, as rows of `lower`, `upper` and `count`; see `eb.records.history`.
+    censor_below
+        Values at or below this bound, or their own, are known only to be so: dry years, or low floods that
+        should not bend the fit. `"auto"` takes the bound of the multiple Grubbs-Beck test.
+    rounding
+        The step that the values were rounded to, or `"auto"`. Each value is then an interval.
 
     Examples
     --------
@@ -105,58 +108,37 @@ class BlockMaxima(_Blocks):
         y: Any,
         family: str = "gev",
         *,
-        tail: str = "upper",
+        tail: str | None = None,
         prior: Any = None,
         data: Any = None,
         mu: str | None = None,
         sigma: str | None = None,
-        xi: str | None = None,
+        xi: str | float | None = None,
         censored: Any = None,
         block_size: float | None = None,
+        per_year: float | None = None,
+        scale_by: str | None = None,
+        history: pd.DataFrame | None = None,
+        censor_below: Any = None,
+        rounding: float | str | None = None,
     ) -> None:
-        values, present, left_out = present_values(y)
-        mask = as_censored(censored, y, present)
-        sample = Sample(
-            values[present],
-            one_of(family, _FAMILIES, "family"),
-            tail,
-            warnings=left_out,
-            censored=None if mask is None else mask[present],
-            block_size=_as_block_size(block_size, "block_size"),
-            when=years_at(index_of(y), present),
-            **labels_of(y),
-            **read_covariates(y, data, values.size, present, mu=mu, sigma=sigma, xi=xi),
+        values, (tail, doubts) = as_vector(y), tail_of(y, tail)
+        present = ~np.isnan(values)
+        if missing := int((~present).sum()):
+            doubts.append(missing_note(missing))
+        known = read_intervals(y, values, censored, censor_below, rounding)
+        fields = _block_fields(
+            y, present, family, per_year, block_size, data, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
         )
-        self._build(sample, prior)
-
-    def _title(self) -> str:
-        kind = "maxima" if self._sample.direction > 0 else "minima"
-        return f"{self._parameters.family.label} for {self.values.size:,} block {kind}"
-
-    def _terms(self) -> list[Terms]:
-        standard, rows, exact = (
-            self._parameters.standardise(self.values),
-            self._sample.rows,
-            self._sample.exact,
+        observations = _observations(
+            "maxima", values[present], tail, fields | known.fields(present), known.notes, doubts
         )
-        sign = self._parameters.sign
-        beyond = (standard[~exact], sign * np.inf)[::sign]
-        return [
-            Terms.of("last_point", standard[exact], row=rows[exact]),
-            Terms.of("gev_window", *beyond, row=rows[~exact]),
-        ]
-
-    def _observe(self, parameters_at: ParametersAt) -> None:
-        from evtbayes.distributions import GEV
-        from evtbayes.model.graph import observe
-
-        observe(self, GEV, self._parameters.sign * self.values, **parameters_at(self._sample.rows))
-
-    def _simulate(self, law: Law, rng: np.random.Generator, count: int) -> np.ndarray:
-        return law.value(rng.gumbel(size=(self.values.size, count)))
+        super().__init__(
+            checked_problem(observations if history is None else with_history(observations, history), prior)
+        )
 
 
-class TopK(_Blocks):
+class TopK(Model):
     """The k largest (or smallest) values of each block, or of one sample.
 
     The parameters are those of the GEV of a block's maximum.
@@ -172,8 +154,13 @@ class TopK(_Blocks):
         How many of each row's values to use; by default all.
     n, block_size
         Two names for the size of the sample or block, for questions about single observations.
-    tail, prior, data, mu, sigma, xi
-        As for `BlockMaxima`; `data` has a row for each block.
+    tail, prior, data, mu, sigma, xi, per_year, scale_by, censored, censor_below, rounding
+        As for `BlockMaxima`. `data` has a row for each block, and `censored` is shaped like `y`.
+
+    Examples
+    --------
+    >>> fit = eb.TopK(eb.datasets.venice().set_index("year"), k=5, mu="1 + year").fit(random_seed=1)
+    >>> levels = fit.return_level(100, at={"year": 1981})
     """
 
     def __init__(
@@ -183,15 +170,20 @@ class TopK(_Blocks):
         k: int | None = None,
         n: int | None = None,
         *,
-        tail: str = "upper",
+        tail: str | None = None,
         prior: Any = None,
         data: Any = None,
         mu: str | None = None,
         sigma: str | None = None,
-        xi: str | None = None,
+        xi: str | float | None = None,
         block_size: float | None = None,
+        per_year: float | None = None,
+        scale_by: str | None = None,
+        censored: Any = None,
+        censor_below: Any = None,
+        rounding: float | str | None = None,
     ) -> None:
-        values = self._ranked(y, tail_sign(tail))
+        values, (tail, doubts) = _as_rows(y), tail_of(y, tail)
         lengths = (~np.isnan(values)).sum(axis=1)
         present, most = lengths > 0, int(lengths.max())
         k = most if k is None else as_count(k, "k")
@@ -199,73 +191,50 @@ class TopK(_Blocks):
             raise DataError(f"k = {k} is too many: no row has more than {plural(most, 'value')}.")
         if n is not None and block_size is not None:
             raise DataError("n and block_size mean the same; give one of them.")
-        size = _as_block_size(n, "n") or _as_block_size(block_size, "block_size")
+        size = as_block_size(n, "n") or as_block_size(block_size, "block_size")
         if size is not None and size < most:
             raise DataError(
                 f"The size of the whole sample, n = {size:g}, is less than the {most:,} values given."
             )
-        empty = int((~present).sum())
-        sample = Sample(
-            values[present, :k],
-            one_of(family, _FAMILIES, "family"),
-            tail,
-            warnings=(f"Left out {plural(empty, 'block')} with only missing values.",) if empty else (),
-            block_size=size,
-            when=years_at(index_of(y), present) if len(values) > 1 else None,
-            **labels_of(y),
-            **read_covariates(y, data, len(values), present, mu=mu, sigma=sigma, xi=xi),
+        if empty := int((~present).sum()):
+            doubts.append(Note(f"Left out {plural(empty, 'block')} with only missing values.", "left_out"))
+        known = read_intervals(y, values, censored, censor_below, rounding)
+        ranked = (
+            np.flatnonzero(present)[:, None],
+            np.argsort(-tail_sign(tail) * values[present], kind="stable")[:, :k],
         )
-        self._build(sample, prior)
+        fields = _block_fields(
+            y, present, family, per_year, size, data, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
+        )
+        observations = _observations(
+            "top_k", values[ranked], tail, fields | known.fields(ranked), known.notes, doubts
+        )
+        _check_censoring(observations)
+        super().__init__(checked_problem(observations, prior))
 
-    @staticmethod
-    def _ranked(y: Any, sign: int) -> np.ndarray:
-        if isinstance(y, list | tuple) and y and all(np.ndim(row) == 1 for row in y):
-            rows = [as_floats(row) for row in y]
-            width = max(map(len, rows))
-            y = [np.pad(row, (0, width - row.size), constant_values=np.nan) for row in rows]
-        values = np.atleast_2d(as_floats(y))
-        if values.ndim > 2:
-            raise DataError(f"Expected blocks by ranks, or one sample, not shape {values.shape}.")
-        if np.isnan(values).all():
-            raise DataError("No data: the values are empty or all missing.")
-        if len(values) > 1:
-            _check_layout(y, values)
-        return -sign * np.sort(-sign * values, axis=1)
 
-    def _title(self) -> str:
-        blocks, k = self.values.shape
-        kind = "largest" if self._sample.direction > 0 else "smallest"
-        source = "one sample" if blocks == 1 else f"each of {blocks:,} blocks"
-        return f"{self._parameters.family.label} for the {k:,} {kind} values of {source}"
+def _as_rows(y: Any) -> np.ndarray:
+    if isinstance(y, list | tuple) and y and all(np.ndim(row) == 1 for row in y):
+        rows = [as_floats(row) for row in y]
+        width = max(map(len, rows))
+        y = [np.pad(row, (0, width - row.size), constant_values=np.nan) for row in rows]
+    values = np.atleast_2d(as_floats(y))
+    if values.ndim > 2:
+        raise DataError(f"Expected blocks by ranks, or one sample, not shape {values.shape}.")
+    if np.isnan(values).all():
+        raise DataError("No data: the values are empty or all missing.")
+    if len(values) > 1:
+        _check_layout(y, values)
+    return values
 
-    def _fewest(self, parameters: int) -> int:
-        # Weissman's exact theory starts at k = 2.
-        return 2 if parameters == 2 and len(self.values) == 1 else parameters + 1
 
-    def _terms(self) -> list[Terms]:
-        standard = self._parameters.standardise(self.values)
-        rows, ranks = np.nonzero(~np.isnan(standard))
-        last = np.append(rows[1:] != rows[:-1], True)
-        values = standard[rows, ranks]
-        return [
-            Terms.of("last_point", values[last], row=rows[last]),
-            Terms.of("point", values[~last], row=rows[~last]),
-        ]
-
-    def _closed_form(self, standard: np.ndarray) -> tuple[float, float, float]:
-        if len(standard) >= 10 or standard.shape[1] == 1:
-            return super()._closed_form(standard[:, 0])
-        # Pooled, the blocks are one longer block.
-        pooled = classical.weissman(standard[~np.isnan(standard)])
-        return float(pooled.loc - pooled.scale * np.log(len(standard))), float(pooled.scale), 0.0
-
-    def _observe(self, parameters_at: ParametersAt) -> None:
-        from evtbayes.distributions import KLargest
-        from evtbayes.model.graph import observe
-
-        values = self._parameters.sign * self.values
-        observe(self, KLargest, values, k=values.shape[1], **parameters_at(self._sample.rows))
-
-    def _simulate(self, law: Law, rng: np.random.Generator, count: int) -> np.ndarray:
-        arrivals = rng.standard_exponential((*self.values.shape[::-1], count)).cumsum(axis=0)
-        return np.where(np.isnan(self.values)[..., None], np.nan, law.value(-np.log(arrivals)).swapaxes(0, 1))
+def _check_censoring(observations: Observations) -> None:
+    """The likelihood needs to know which of a block's values are its last."""
+    low, _ = interval = observations.inner_ends(observations.interval)
+    last = interval[:, np.arange(len(low)), (~np.isnan(low)).sum(axis=1) - 1, None]
+    unclear = (low < last[1]) & (interval != last).any(axis=0) & (np.isinf(low) | np.isinf(last[1]))
+    if unclear.any():
+        raise DataError(
+            f"In block {unclear.any(axis=1).argmax() + 1}, censoring leaves it open which value is the "
+            "least extreme. Censor all of a block's values beyond one limit, or use a smaller k."
+        )

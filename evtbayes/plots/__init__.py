@@ -4,13 +4,13 @@ Each plot takes `ax` and returns it, and has a twin, named with `_data`, that re
 """
 
 from evtbayes.plots.beliefs import predictive_check, prior_posterior
+from evtbayes.plots.beliefs_data import predictive_check_data, prior_posterior_data
 from evtbayes.plots.goodness import density, diagnostics, pp, qq
+from evtbayes.plots.goodness_data import density_data, pp_data, qq_data
 from evtbayes.plots.levels import return_level, trend
+from evtbayes.plots.levels_data import return_level_data, trend_data
 from evtbayes.plots.sweeps import k_stability, mean_excess, tail_index, threshold_stability
-from evtbayes.results.plot_data.beliefs import predictive_check_data, prior_posterior_data
-from evtbayes.results.plot_data.goodness import density_data, pp_data, qq_data
-from evtbayes.results.plot_data.levels import return_level_data, trend_data
-from evtbayes.results.plot_data.sweeps import (
+from evtbayes.plots.sweeps_data import (
     k_stability_data,
     mean_excess_data,
     tail_index_data,

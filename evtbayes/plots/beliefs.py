@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from evtbayes.core.posterior import Posterior
 from evtbayes.plots import style
-from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.beliefs import Statistic, predictive_check_data, prior_posterior_data
-from evtbayes.results.plot_data.common import Ruler
+from evtbayes.plots.beliefs_data import Statistic, predictive_check_data, prior_posterior_data
+from evtbayes.plots.common import Fitted, Spacing
 
 
-def predictive_check(fit: Fit, ax: Axes | None = None, *, statistic: Statistic = "extreme") -> Axes:
+def predictive_check(
+    fit: Fitted | Posterior, ax: Axes | None = None, *, statistic: Statistic = "extreme"
+) -> Axes:
     """A statistic of the data among those of data sets simulated from the posterior.
 
     A share of larger replicates near 0% or 100% is a feature of the data that the model misses.
@@ -27,11 +29,11 @@ def predictive_check(fit: Fit, ax: Axes | None = None, *, statistic: Statistic =
     ax, found, observed = style.axes_for(ax), table.attrs, table["observed"].median()
     replicates = np.sort(table["replicate"][np.isfinite(table["replicate"])])
     trimmed = replicates[replicates.size // 200 : replicates.size - replicates.size // 200]
-    ruler = Ruler.of([*trimmed, observed], reach=10)
-    style.frame(ax, "x", ruler, [*trimmed, observed])
-    edges = ruler.grid(*ax.get_xlim(), 36)
+    spacing = Spacing.of([*trimmed, observed], reach=10)
+    style.fit_axis(ax, "x", spacing, [*trimmed, observed])
+    edges = spacing.grid(*ax.get_xlim(), 36)
     shares = {name: 100 * np.histogram(column, edges)[0] / len(table) for name, column in table.items()}
-    style.view(ax, "y", Ruler(), 0, 1.05 * shares["replicate"].max())
+    style.view(ax, "y", Spacing(), 0, 1.05 * shares["replicate"].max())
     ax.stairs(shares["replicate"], edges, fill=True, color=style.BLUE, alpha=0.4, label="Simulated")
     if table["observed"].nunique() > 1:
         ax.axvspan(*table["observed"].quantile([0.025, 0.975]), color=style.ink(), alpha=0.1, linewidth=0)
@@ -40,7 +42,7 @@ def predictive_check(fit: Fit, ax: Axes | None = None, *, statistic: Statistic =
     return style.finish(ax, title, found["quantity"], "Replicates (%)", found["notes"], "above")
 
 
-def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str | None = None) -> Axes:
+def prior_posterior(fit: Fitted | Posterior, ax: Axes | None = None, *, parameter: str | None = None) -> Axes:
     """One parameter's prior and posterior densities: the more alike, the less the data have said.
 
     Parameters
@@ -52,9 +54,9 @@ def prior_posterior(fit: Fit, ax: Axes | None = None, *, parameter: str | None =
     """
     table = prior_posterior_data(fit, parameter=parameter)
     ax, x, found = style.axes_for(ax), table["value"], table.attrs
-    style.view(ax, "x", Ruler(), x.min(), x.max())
+    style.view(ax, "x", Spacing(), x.min(), x.max())
     peak = table["posterior"].max()
-    style.view(ax, "y", Ruler(), 0, 1.05 * np.fmax(peak, np.minimum(table["prior"].max(), 3 * peak)))
+    style.view(ax, "y", Spacing(), 0, 1.05 * np.fmax(peak, np.minimum(table["prior"].max(), 3 * peak)))
     ax.plot(x, table["posterior"], color=style.BLUE, linewidth=1.7, label="Posterior")
     ax.fill_between(x, table["posterior"], color=style.BLUE, alpha=0.2, linewidth=0)
     if table["prior"].notna().any():

@@ -10,17 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evtbayes.checks import as_probability
+from evtbayes.core.description import model_facts
+from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
 from evtbayes.plots import style
+from evtbayes.plots.common import Fitted, Spacing, posterior_of
+from evtbayes.plots.goodness_data import density_data, pp_data, qq_data
+from evtbayes.plots.groups import has_ranks
 from evtbayes.plots.levels import return_level
-from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.common import Ruler, check_fit
-from evtbayes.results.plot_data.goodness import density_data, pp_data, qq_data
-from evtbayes.results.plot_data.groups import has_ranks
-from evtbayes.results.plot_data.levels import covariates_at
+from evtbayes.plots.levels_data import covariates_at
 
 
-def diagnostics(fit: Fit, axes: Any = None, *, prob: float = 0.95, at: Any = None) -> Figure:
+def diagnostics(fit: Fitted | Posterior, axes: Any = None, *, prob: float = 0.95, at: Any = None) -> Figure:
     """The four usual panels: `return_level`, `qq`, `pp` and `density`. This is `Fit.plot`.
 
     Parameters
@@ -31,14 +32,14 @@ def diagnostics(fit: Fit, axes: Any = None, *, prob: float = 0.95, at: Any = Non
         Four axes to draw on; by default those of a new figure.
     """
     # Bad arguments must not leave an empty figure open.
-    check_fit(fit)
+    fit = posterior_of(fit)
     as_probability(prob)
     covariates_at(fit, at)
     if axes is None:
         from matplotlib import pyplot
 
         figure, axes = pyplot.subplots(2, 2, figsize=(11, 8.5), layout="constrained")
-        figure.suptitle(style.wrapped(fit.model._title(), 10, 12, 2), **style.LITERAL)
+        figure.suptitle(style.wrapped(model_facts(fit)["model"], 10, 12, 2), **style.LITERAL)
     panels = np.ravel(axes)
     if panels.size != 4 or not all(isinstance(ax, Axes) for ax in panels):
         raise DataError(
@@ -50,7 +51,7 @@ def diagnostics(fit: Fit, axes: Any = None, *, prob: float = 0.95, at: Any = Non
     return panels[0].figure.figure
 
 
-def _title(name: str, fit: Fit, table: pd.DataFrame) -> str:
+def _title(name: str, fit: Posterior, table: pd.DataFrame) -> str:
     ranks = table["rank"].unique()
     subject = " of residuals" if table.attrs["residuals"] else ""
     return name + subject + (f", rank {ranks[0]}" if has_ranks(fit) and ranks.size == 1 else "")
@@ -78,7 +79,7 @@ def _against_diagonal(ax: Axes, table: pd.DataFrame, x: str, y: str) -> list[str
     return notes
 
 
-def qq(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
+def qq(fit: Fitted | Posterior, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
     """The ordered data against the model's quantiles; residuals, if covariates or bounds differ by row.
 
     The shaded band is the posterior's uncertainty. The dashed lines hold each point with probability `prob`
@@ -91,42 +92,47 @@ def qq(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None
     rank
         For `TopK`, a rank or a list of them; by default up to ten, from the first to the last.
     """
+    fit = posterior_of(fit)
     table = qq_data(fit, prob=prob, rank=rank)
     ax, quantity = style.axes_for(ax), table.attrs["quantity"]
     both = table[["model", "observed", *["lower", "upper"] * (len(table) == 1)]]
-    ruler = Ruler.of(both.to_numpy()[table["rank"] == table["rank"].iloc[0]], fit.model._sample.direction)
-    style.frame(ax, "x", ruler, table["model"], both, reach=0.25)
-    style.frame(ax, "y", ruler, both, table[["lower", "upper", "scatter_lower", "scatter_upper"]], reach=0.25)
+    spacing = Spacing.of(both.to_numpy()[table["rank"] == table["rank"].iloc[0]], fit.observations.direction)
+    style.fit_axis(ax, "x", spacing, table["model"], both, reach=0.25)
+    style.fit_axis(
+        ax, "y", spacing, both, table[["lower", "upper", "scatter_lower", "scatter_upper"]], reach=0.25
+    )
     notes = _against_diagonal(ax, table, "model", "observed")
     title = _title("QQ plot", fit, table)
     return style.finish(ax, title, f"{quantity}, model", f"{quantity}, observed", notes, "upper left")
 
 
-def pp(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
+def pp(fit: Fitted | Posterior, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
     """The model's probability below each value against the empirical one. See `qq`."""
+    fit = posterior_of(fit)
     table = pp_data(fit, prob=prob, rank=rank)
     ax = style.axes_for(ax)
     for which in "xy":
-        style.view(ax, which, Ruler(), -0.02, 1.02)
+        style.view(ax, which, Spacing(), -0.02, 1.02)
     notes = _against_diagonal(ax, table, "empirical", "model")
     title = _title("PP plot", fit, table)
     return style.finish(ax, title, "Empirical probability", "Model probability", notes, "upper left")
 
 
-def density(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
+def density(fit: Fitted | Posterior, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
     """The fitted density over a histogram, on logarithmic axes for a heavy tail.
 
     The arguments are those of `qq`; by default up to three ranks are drawn.
     """
+    fit = posterior_of(fit)
     fitted, observed = density_data(fit, prob=prob, rank=rank)
-    ax, found, ruler = style.axes_for(ax), fitted.attrs, Ruler(*fitted.attrs["ruler"])
-    style.view(ax, "x", ruler, fitted["value"].min(), fitted["value"].max())
+    ax, found, spacing = style.axes_for(ax), fitted.attrs, Spacing(*fitted.attrs["ruler"])
+    style.view(ax, "x", spacing, fitted["value"].min(), fitted["value"].max())
     bars = observed["estimate"][observed["estimate"] > 0]
-    if ruler.kind == "linear":
+    if spacing.kind == "linear":
         highest = max(fitted["upper"].max(), observed["upper"].max())
-        style.view(ax, "y", Ruler(), 0, 1.12 * min(highest, 1.6 * bars.max()))
+        style.view(ax, "y", Spacing(), 0, 1.12 * min(highest, 1.6 * bars.max()))
     else:
-        style.view(ax, "y", Ruler("log"), bars.min() / 5, bars.max() * 5)
+        style.view(ax, "y", Spacing("log"), bars.min() / 5, bars.max() * 5)
     several, share = fitted["rank"].nunique() > 1, style.percent(prob)
     for (number, curve), (colour, dashes) in zip(fitted.groupby("rank"), cycle(style.SERIES)):
         bins = observed[observed["rank"] == number]
@@ -140,10 +146,10 @@ def density(fit: Fit, ax: Axes | None = None, *, prob: float = 0.95, rank: Any =
         if not found["residuals"]:
             style.shade(ax, curve["value"], curve, None if several else f"{share} credible band", colour)
         else:
-            middles = ruler.inverse(np.convolve(ruler.forward(edges), [0.5, 0.5], "valid"))
+            middles = spacing.inverse(np.convolve(spacing.forward(edges), [0.5, 0.5], "valid"))
             label, tone = ("", colour) if several else (f"{share} credible interval", style.GREY)
             ax.vlines(middles, bins["lower"], bins["upper"], color=tone, linewidth=1, label=label)
     notes = [*found["notes"], *["Steps are the data, and curves the model."] * several]
-    peak = ruler.forward(fitted["value"][fitted["estimate"].idxmax()])
-    corner = "upper right" if peak < ruler.forward(ax.get_xlim()).mean() else "upper left"
+    peak = spacing.forward(fitted["value"][fitted["estimate"].idxmax()])
+    corner = "upper right" if peak < spacing.forward(ax.get_xlim()).mean() else "upper left"
     return style.finish(ax, _title("Density", fit, fitted), found["quantity"], "Density", notes, corner)

@@ -8,14 +8,19 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from evtbayes.core.posterior import Posterior
 from evtbayes.plots import style
-from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.common import Ruler
-from evtbayes.results.plot_data.levels import Clock, return_level_data, trend_data
+from evtbayes.plots.common import Fitted, Spacing, posterior_of
+from evtbayes.plots.levels_data import Periods, return_level_data, trend_data
 
 
 def return_level(
-    fit: Fit, ax: Axes | None = None, *, max_period: float | None = None, prob: float = 0.95, at: Any = None
+    fit: Fitted | Posterior,
+    ax: Axes | None = None,
+    *,
+    max_period: float | None = None,
+    prob: float = 0.95,
+    at: Any = None,
 ) -> Axes:
     """The return-level curve with its credible band, the predictive curve, the MLE and the observations.
 
@@ -32,17 +37,18 @@ def return_level(
     at
         A row of covariates, to which the observations are adjusted; by default the last row of the data.
     """
+    fit = posterior_of(fit)
     fitted, observed = return_level_data(fit, max_period=max_period, prob=prob, at=at)
     ax, x, censored = style.axes_for(ax), fitted["period"], observed["censored"]
     # Near a period of 1 the curve plunges to the end of the law, which would only take up room.
     curves = fitted[(x >= observed["period"].min()) | (x > 2) | (x == x.max())]
-    ruler = _ruler(fit, observed["level"], curves["estimate"])
-    style.frame(ax, "x", Ruler("log"), [*x, *observed["period"]])
+    spacing = _spacing(fit, observed["level"], curves["estimate"])
+    style.fit_axis(ax, "x", Spacing("log"), [*x, *observed["period"]])
     needed, wanted = (
         [*observed["level"], *curves["estimate"]],
         curves[["lower", "upper", "predictive", "mle"]],
     )
-    style.frame(ax, "y", ruler, needed, wanted, reach=1)
+    style.fit_axis(ax, "y", spacing, needed, wanted, reach=1)
     style.points(ax, observed["period"][~censored], observed["level"][~censored], "Observed")
     style.censored_points(ax, observed["period"][censored], observed["level"][censored])
     ax.plot(x, fitted["estimate"], color=style.BLUE, linewidth=1.8, label="Posterior median")
@@ -50,25 +56,25 @@ def return_level(
     ax.plot(x, fitted["predictive"], color=style.VERMILION, linestyle="--", linewidth=1.5, label="Predictive")
     if fitted["mle"].notna().any():
         ax.plot(x, fitted["mle"], color=style.ink(), linestyle=":", linewidth=1.3, label="Maximum likelihood")
-    found, corner = fitted.attrs, _free_corner(ax, fitted, ruler, fit.model._sample.direction)
+    found, corner = fitted.attrs, _free_corner(ax, fitted, spacing, fit.observations.direction)
     return style.finish(ax, "Return levels", found["period"], found["quantity"], found["notes"], corner)
 
 
-def _free_corner(ax: Axes, fitted: pd.DataFrame, ruler: Ruler, direction: int) -> str:
+def _free_corner(ax: Axes, fitted: pd.DataFrame, spacing: Spacing, direction: int) -> str:
     """Beyond the start of the curve, unless the curve gets there early; then short of its end."""
     middle = fitted.iloc[np.searchsorted(fitted["period"], np.sqrt(np.prod(ax.get_xlim()))) - 1]
-    low, high, level = ruler.forward([*ax.get_ylim(), middle["estimate"]])
+    low, high, level = spacing.forward([*ax.get_ylim(), middle["estimate"]])
     side = "upper" if level - low < high - level else "lower"
     return f"{side} {'left' if (side == 'upper') == (direction > 0) else 'right'}"
 
 
-def _ruler(fit: Fit, observed: pd.Series, levels: pd.Series) -> Ruler:
+def _spacing(fit: Posterior, observed: pd.Series, levels: pd.Series) -> Spacing:
     """Spaced for the observations, with the farthest levels counted among them."""
-    return Ruler.of([*observed, levels.min(), levels.max()], fit.model._sample.direction, reach=25)
+    return Spacing.of([*observed, levels.min(), levels.max()], fit.observations.direction, reach=25)
 
 
 def trend(
-    fit: Fit,
+    fit: Fitted | Posterior,
     ax: Axes | None = None,
     *,
     covariate: str | None = None,
@@ -89,12 +95,13 @@ def trend(
     at
         A row that holds the other covariates fixed; by default the last row of the data.
     """
+    fit = posterior_of(fit)
     fitted, observed = trend_data(fit, covariate=covariate, periods=periods, prob=prob, at=at)
-    ax, found, clock = style.axes_for(ax), fitted.attrs, Clock.of(fit)
+    ax, found, timing = style.axes_for(ax), fitted.attrs, Periods.of(fit)
     is_factor, x = not pd.api.types.is_numeric_dtype(fitted["x"]), observed["x"]
-    ruler = _ruler(fit, observed["value"], fitted["estimate"])
-    style.frame(
-        ax, "y", ruler, [*observed["value"], *fitted["estimate"]], fitted[["lower", "upper"]], reach=1
+    spacing = _spacing(fit, observed["value"], fitted["estimate"])
+    style.fit_axis(
+        ax, "y", spacing, [*observed["value"], *fitted["estimate"]], fitted[["lower", "upper"]], reach=1
     )
     if is_factor:
         names = pd.Index(fitted["x"].unique())
@@ -104,7 +111,7 @@ def trend(
         ax.set_xticks(range(len(names)), labels, **style.LITERAL, **slant)
         ax.set_xlim(-0.6, len(names) - 0.4)
     else:
-        style.frame(ax, "x", Ruler(), fitted["x"])
+        style.fit_axis(ax, "x", Spacing(), fitted["x"])
         if fitted["x"].between(1000, 3000).all():
             ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.10g}"))  # years take no comma
     first, censored = observed["rank"] == 1, observed["censored"]
@@ -116,7 +123,7 @@ def trend(
     style.censored_points(ax, x[censored], observed["value"][censored])
     levels = list(fitted.groupby("period"))
     for i, ((period, table), (colour, dashes)) in enumerate(zip(levels, cycle(style.SERIES))):
-        label = f"{clock.name(period)} level"
+        label = f"{timing.name(period)} level"
         if is_factor:
             places = np.arange(len(table)) + 0.3 * (i + 0.5) / len(levels)
             ax.vlines(places, table["lower"], table["upper"], color=colour)

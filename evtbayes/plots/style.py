@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
 from evtbayes.errors import DataError
-from evtbayes.results.plot_data.common import Ruler
+from evtbayes.plots.common import Spacing
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Lines differ in dashes too, for print.
 BLUE, VERMILION, GREEN, PURPLE, GREY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#808080"
@@ -147,65 +147,67 @@ class Plain(ticker.Formatter):
         return f"{factor}10".replace("-", _MINUS) + str(int(power)).translate(_SUPERSCRIPT)
 
 
-def frame(ax: Axes, which: str, ruler: Ruler, needed: Any, wanted: Any = (), reach: float = 0.6) -> None:
+def fit_axis(
+    ax: Axes, which: str, spacing: Spacing, needed: Any, wanted: Any = (), reach: float = 0.6
+) -> None:
     """Scale an axis to all that is `needed`, and to what is `wanted` within `reach` of that span."""
-    inside, extra = (_finite(ruler, values) for values in (needed, wanted))
+    inside, extra = (_finite(spacing, values) for values in (needed, wanted))
     low, high = (inside.min(), inside.max()) if inside.size else (0.0, 1.0)
     span = high - low or abs(high) or 1.0
     extra = np.clip(extra, low - reach * span, high + reach * span)
     low, high = extra.min(initial=low), extra.max(initial=high)
     room = 0.04 * (high - low or span)
-    view(ax, which, ruler, *ruler.inverse(np.array([low - room, high + room])))
+    view(ax, which, spacing, *spacing.inverse(np.array([low - room, high + room])))
 
 
-def _finite(ruler: Ruler, values: Any) -> np.ndarray:
+def _finite(spacing: Spacing, values: Any) -> np.ndarray:
     values = np.asarray(values, dtype=float).ravel()
-    return ruler.forward(values[np.isfinite(values) & ((values > 0) | (ruler.kind != "log"))])
+    return spacing.forward(values[np.isfinite(values) & ((values > 0) | (spacing.kind != "log"))])
 
 
-def view(ax: Axes, which: str, ruler: Ruler, low: float, high: float) -> None:
+def view(ax: Axes, which: str, spacing: Spacing, low: float, high: float) -> None:
     """Set an axis's scale, limits and ticks. What the axes hold already stays in view."""
     axis, set_scale = getattr(ax, f"{which}axis"), getattr(ax, f"set_{which}scale")
     if ax.has_data():
         ends = [
             low,
             high,
-            *(end for end in getattr(ax, f"get_{which}lim")() if end > 0 or ruler.kind != "log"),
+            *(end for end in getattr(ax, f"get_{which}lim")() if end > 0 or spacing.kind != "log"),
         ]
         low, high = min(ends), max(ends)
-    if ruler.kind == "asinh":
-        set_scale("function", functions=(ruler.forward, ruler.inverse))
+    if spacing.kind == "asinh":
+        set_scale("function", functions=(spacing.forward, spacing.inverse))
     else:
-        set_scale(ruler.kind)
+        set_scale(spacing.kind)
     getattr(ax, f"set_{which}lim")(low, high)
     axis.set_major_formatter(formatter := Plain())
     axis.set_minor_formatter(ticker.NullFormatter())
-    trial = _decades(ruler, low, high, 9) if ruler.kind == "asinh" else axis.get_major_locator()()
+    trial = _decades(spacing, low, high, 9) if spacing.kind == "asinh" else axis.get_major_locator()()
     longest = max((len(formatter(tick)) for tick in trial if low <= tick <= high), default=1)
     room = _inches(ax)["xy".index(which)] * 72 / mpl.rcParams["font.size"]
     most = int(np.clip(room / (2.2 if which == "y" else 1 + 0.62 * longest), 3, 9))
-    if ruler.kind == "linear":
+    if spacing.kind == "linear":
         axis.set_major_locator(
             ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5, 10] if most < 5 else [1, 2, 5, 10])
         )
-    elif ruler.kind == "asinh":
-        axis.set_major_locator(ticker.FixedLocator(_decades(ruler, low, high, most)))
+    elif spacing.kind == "asinh":
+        axis.set_major_locator(ticker.FixedLocator(_decades(spacing, low, high, most)))
     else:
         fine = 3 * (np.log10(high) - np.log10(low)) <= most + 2
         subs, count = ((1.0, 2.0, 5.0), 99) if fine else ((1.0,), most + 2)
         axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=count))
 
 
-def _decades(ruler: Ruler, low: float, high: float, most: int) -> list[float]:
+def _decades(spacing: Spacing, low: float, high: float, most: int) -> list[float]:
     """Round numbers about the origin, powers of ten first, no closer than a `most`-th of the axis."""
-    gap = np.ptp(ruler.forward([low, high])) / (most + 1)
-    reach = max(abs(low - ruler.origin), abs(high - ruler.origin), ruler.width)
-    steps = ruler.width * 10.0 ** np.arange(np.log10(reach / ruler.width) + 1)
+    gap = np.ptp(spacing.forward([low, high])) / (most + 1)
+    reach = max(abs(low - spacing.origin), abs(high - spacing.origin), spacing.width)
+    steps = spacing.width * 10.0 ** np.arange(np.log10(reach / spacing.width) + 1)
     offered = [
-        (np.round(ruler.origin / step) + m) * step for n in (1, 5, 2) for step in steps for m in (n, -n)
+        (np.round(spacing.origin / step) + m) * step for n in (1, 5, 2) for step in steps for m in (n, -n)
     ]
     ticks: list[float] = []
-    for tick in (ruler.origin, *offered):
-        if low <= tick <= high and (np.abs(ruler.forward(ticks) - ruler.forward(tick)) >= gap).all():
+    for tick in (spacing.origin, *offered):
+        if low <= tick <= high and (np.abs(spacing.forward(ticks) - spacing.forward(tick)) >= gap).all():
             ticks.append(float(tick))
     return sorted(ticks)

@@ -9,8 +9,8 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from evtbayes.plots import style
-from evtbayes.results.plot_data import sweeps
-from evtbayes.results.plot_data.common import Ruler, spread_indices
+from evtbayes.plots import sweeps_data as sweeps
+from evtbayes.plots.common import Spacing, spread_indices
 
 
 def _curve(ax: Axes, table: pd.DataFrame, x: str, label: str, series: int = 0, band: bool = True) -> None:
@@ -28,8 +28,10 @@ def _over_thresholds(
 ) -> Axes:
     ax, thresholds = style.axes_for(ax), table["threshold"].to_numpy()
     # Always linear: it is a straight line, or a level one, that the reader looks for.
-    style.frame(ax, "x", Ruler(), thresholds)
-    style.frame(ax, "y", Ruler(), table["estimate"], table[["lower", "upper"]].clip(lower=least), reach=2)
+    style.fit_axis(ax, "x", Spacing(), thresholds)
+    style.fit_axis(
+        ax, "y", Spacing(), table["estimate"], table[["lower", "upper"]].clip(lower=least), reach=2
+    )
     _curve(ax, table, "threshold", label)
     targets = np.linspace(thresholds[0], thresholds[-1], 6)
     marked = table.iloc[np.unique(np.abs(thresholds - targets[:, None]).argmin(axis=1))]
@@ -92,12 +94,12 @@ def threshold_stability(
 def _frame_k(ax: Axes, table: pd.DataFrame) -> None:
     k, estimates = table["k"], table["estimate"].dropna().sort_values()
     wide = k.max() > 30 * k.min()
-    style.frame(ax, "x", Ruler("log" if wide else "linear"), k)
+    style.fit_axis(ax, "x", Spacing("log" if wide else "linear"), k)
     if not wide:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
     # A few wild estimates at the smallest k must not flatten the rest.
     usual = estimates.iloc[spread_indices(len(estimates), 51)[1:-1]] if len(estimates) > 50 else estimates
-    style.frame(ax, "y", Ruler(), usual, table[["estimate", "lower", "upper"]], reach=0.8 if wide else 3)
+    style.fit_axis(ax, "y", Spacing(), usual, table[["estimate", "lower", "upper"]], reach=0.8 if wide else 3)
 
 
 def k_stability(

@@ -9,8 +9,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from evtbayes.core.coordinates import from_interval, to_interval
 from evtbayes.formulas.variate import Array, expand_finite, reduce
-from evtbayes.inference.coordinates import from_interval, to_interval
 
 
 class Coordinate(Protocol):

@@ -9,9 +9,9 @@ from pymc.distributions.shape_utils import change_dist_size
 from scipy.stats import iqr
 
 from evtbayes.checks import as_floats, plural
+from evtbayes.core.coordinates import LARGEST_SHAPE, shape_limits
 from evtbayes.errors import DataError
 from evtbayes.formulas.variate import Array
-from evtbayes.inference.coordinates import LARGEST_SHAPE, shape_limits
 from evtbayes.pymc_backend.conditional import (
     Above,
     Between,

@@ -13,6 +13,7 @@ from evtbayes.errors import DataError, Note
 from evtbayes.records.blocks import Blocks, Record, as_record, cut, reduce_blocks
 from evtbayes.records.calendar_blocks import BlockScheme
 from evtbayes.records.fields import field_maxima
+from evtbayes.records.meaning import fingerprint
 from evtbayes.records.runs import clock, cluster_peaks, length_in_words
 from evtbayes.records.timeline import observed_years, on_real_calendar
 
@@ -77,7 +78,7 @@ def block_maxima(
     peaks = reduce_blocks(np.fmax, record.values, blocks.starts, blocks.stops)
     result = pd.Series(record.sign * peaks, index=blocks.labels, name=record.name)
     notes = _notes("maximum" if record.sign > 0 else "minimum", record, blocks)
-    result.attrs = record.meaning | blocks.meaning | {"notes": notes}
+    result.attrs = record.meaning | blocks.meaning | {"notes": notes} | fingerprint(result)
     return result
 
 
@@ -151,7 +152,7 @@ def top_k(
         notes.append(Note(f"Left out {plural(empty, blocks.noun)} without an event of its own.", "left_out"))
     result = result.dropna(how="all")
     named = {} if record.name is None else {"name": record.name}
-    result.attrs = record.meaning | named | blocks.meaning | {"notes": notes}
+    result.attrs = record.meaning | named | blocks.meaning | {"notes": notes} | fingerprint(result)
     return result
 
 
@@ -237,7 +238,7 @@ def decluster(
     if record.times is not None:
         with suppress(DataError):  # irregular times do not tell how long the record was observed
             counts["years"] = float(observed_years(record.times[present], notes.append).sum())
-    result.attrs = record.meaning | counts | {"notes": notes}
+    result.attrs = record.meaning | counts | {"notes": notes} | fingerprint(result)
     return result
 
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-import evtbayes as eb  # eb.classical loads on first use: reading a file does not need it
-from evtbayes.checks import as_count, as_vector, missing_note, plural
+from evtbayes.checks import as_count, as_seed, as_vector, missing_note, plural
+from evtbayes.classical.gpd import gpd_mle
+from evtbayes.classical.intervals import normal_score
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.formulas.variate import expand
 from evtbayes.records.blocks import as_record
@@ -33,6 +34,11 @@ class ThresholdChoice:
         How it was chosen, in a sentence.
     table : DataFrame
         The `exceedances` and the `discrepancy` at each candidate.
+
+    Examples
+    --------
+    >>> eb.records.select_threshold(eb.datasets.danish()["loss"], [3, 10, 20], resamples=20).exceedances
+    532
     """
 
     threshold: float
@@ -118,8 +124,13 @@ def parameter_stability(
     DataFrame
         Indexed by `threshold`: `exceedances`, `sigma`, and `xi` and `modified_scale`, each with `_lower`
         and `_upper`. A fit that does not exist is NaN, as are the intervals where `xi <= -0.5`.
+
+    Examples
+    --------
+    >>> eb.records.parameter_stability(eb.datasets.rain()["rain"], [20, 30])["xi"].round(2).tolist()
+    [0.13, 0.18]
     """
-    data, z = _Tail(x, tail, run), eb.classical.intervals.normal_score(prob)
+    data, z = _Tail(x, tail, run), normal_score(prob)
     levels, rows = data.levels(thresholds), []
     for level in levels:
         excesses = data.excesses(level)
@@ -145,7 +156,7 @@ def _fit(excesses: np.ndarray) -> tuple[float, float, np.ndarray]:
     if excesses.size < 3:
         return np.nan, np.nan, unknown
     try:
-        fit = eb.classical.gpd_mle(excesses)
+        fit = gpd_mle(excesses)
     except FitError:
         return np.nan, np.nan, unknown
     return fit.sigma, fit.xi, fit.cov if fit.xi > -0.5 else unknown
@@ -158,7 +169,7 @@ def select_threshold(
     run: int | str | timedelta | None = None,
     tail: str = "upper",
     resamples: int = 100,
-    random_seed: int | None = 0,
+    random_seed: int | np.random.Generator | None = 0,
 ) -> ThresholdChoice:
     """Choose a threshold by the expected quantile discrepancy of Murphy, Tawn and Varty.
 
@@ -179,15 +190,20 @@ def select_threshold(
         The tail of interest.
     resamples : int
         The number of resamples at each candidate.
-    random_seed : int or None
+    random_seed : int, Generator or None
         Fixed by default, so that the same data give the same threshold.
 
     Returns
     -------
     ThresholdChoice
+
+    Examples
+    --------
+    >>> eb.records.select_threshold(eb.datasets.danish()["loss"], [3, 10, 20], resamples=20).threshold
+    3.0
     """
     data, resamples = _Tail(x, tail, run), as_count(resamples, "resamples")
-    rng = np.random.default_rng(None if random_seed is None else as_count(random_seed, "random_seed", 0))
+    rng = np.random.default_rng(as_seed(random_seed))
     levels, rows = data.levels(thresholds), []
     for level in levels:
         excesses = np.sort(data.excesses(level))
@@ -220,7 +236,7 @@ def _discrepancy(excesses: np.ndarray, resamples: int, rng: np.random.Generator)
     for _ in range(resamples):
         sample = np.sort(rng.choice(excesses, excesses.size))
         try:
-            fit = eb.classical.gpd_mle(sample)
+            fit = gpd_mle(sample)
             fitted = fit.sigma * expand(variates, fit.xi)
         except FitError:  # the likelihood rises all the way to the uniform law, xi = -1
             fitted = sample[-1] * _LEVELS

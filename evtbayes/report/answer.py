@@ -5,16 +5,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evtbayes.answers import questions
+from evtbayes.answers.display import formatted
+from evtbayes.answers.estimators import Bayesian, Frequentist
+from evtbayes.answers.questions import Question
+from evtbayes.answers.summaries import summarise
+from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError, FitError, warn
+from evtbayes.inference.maximum import Maximum
+from evtbayes.plots.common import Fitted, parameter_label, posterior_of
+from evtbayes.plots.goodness_data import pp_data
+from evtbayes.plots.levels_data import USUAL_PERIODS, Periods, covariates_at, describe_row
 from evtbayes.plots.style import percent
-from evtbayes.results import questions
-from evtbayes.results.display import formatted
-from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.common import parameter_label
-from evtbayes.results.plot_data.goodness import pp_data
-from evtbayes.results.plot_data.levels import USUAL_PERIODS, Clock, covariates_at, describe_row
-from evtbayes.results.questions import Question
-from evtbayes.results.summaries import summarise
 
 _ENDS = ["estimate", "lower", "upper"]
 _MLE_ENDS = ["mle", "mle_lower", "mle_upper"]
@@ -31,14 +33,15 @@ def _as_text(table: pd.DataFrame) -> list[dict[str, str]]:
     return [{"name": name, **row} for name, row in zip(table.index, text.to_dict("records"), strict=True)]
 
 
-def misfit(fit: Fit) -> list[str]:
+def misfit(fit: Fitted | Posterior) -> list[str]:
     """A warning if the PP plot strays from the diagonal, both beyond chance and by enough to matter."""
+    fit = posterior_of(fit)
     table = pp_data(fit, prob=1 - _BY_CHANCE)
     # A rounded value may stand anywhere among its ties.
     ends = {"scatter_lower": "min", "scatter_upper": "max", "empirical": "mean"}
     table = table.groupby(["rank", "model"], as_index=False).agg(ends)
     model, empirical = table["model"], table["empirical"]
-    tails = [1 - p if fit.model._sample.direction > 0 else p for p in (model, empirical)]
+    tails = [1 - p if fit.observations.direction > 0 else p for p in (model, empirical)]
     matters = ((model - empirical).abs() > 0.05) | (np.maximum(*tails) > 2 * np.minimum(*tails))
     if not (matters & ~model.between(table["scatter_lower"], table["scatter_upper"])).any():
         return []
@@ -51,81 +54,86 @@ def misfit(fit: Fit) -> list[str]:
 class Answer:
     """Everything that the page says about levels and parameters. All of its text is plain."""
 
-    def __init__(self, fit: Fit, periods: Any, prob: float, at: Any) -> None:
+    def __init__(self, fit: Posterior, periods: Any, prob: float, at: Any) -> None:
         self._fit, self.prob, self.share = fit, prob, percent(prob)
-        self.sample, self.clock = fit.model._sample, Clock.of(fit)
+        self.observations, self.timing = fit.observations, Periods.of(fit)
         self.remarks: list[str] = []
         self.periods, self._at = self._choose(periods), covariates_at(fit, at)
         self.mle_error = self.mle_method = self.mle_fit = ""
-        question = self.clock.question(fit, self.periods, self._at)
+        question = self.timing.question(fit, self.periods, self._at)
         levels, parameters = self._tables(question)
         places = [""] if self._at is None else [describe_row(self._at, i) for i in range(len(self._at))]
         self.has_places = len(places) > 1
-        levels.index = pd.Index(np.repeat([self.clock.name(period) for period in self.periods], len(places)))
+        levels.index = pd.Index(np.repeat([self.timing.name(period) for period in self.periods], len(places)))
         self.levels = [
             row | {"place": place}
             for row, place in zip(_as_text(levels), places * len(self.periods), strict=True)
         ]
-        self.parameters = _as_text(parameters.rename(lambda name: parameter_label(name, self.sample.units)))
+        self.parameters = _as_text(
+            parameters.rename(lambda name: parameter_label(name, self.observations.units))
+        )
         self.main = self.levels[-1]
-        self.units = f" {self.sample.units}" if self.sample.units else ""
+        self.units = f" {self.observations.units}" if self.observations.units else ""
         self.remarks += self._scope(at is None) + self._unseen(levels["estimate"])
         self.quantiles = self._quantiles()
 
     def _choose(self, periods: Any) -> list[float]:
         """The default periods give way where the model cannot answer for them; the user's never do."""
-        asked, clock = np.unique(questions.as_values(periods, "periods")).tolist(), self.clock
+        asked, timing = np.unique(questions.as_values(periods, "periods")).tolist(), self.timing
         is_default = asked == list(USUAL_PERIODS)
-        if clock.unit == "observation":
+        if timing.unit == "observation":
             if not is_default:
                 warn("The return periods asked for need a time scale: give the model per_year= or years=.")
             self.remarks.append(
                 "The data have no time scale, so there are no return periods in years: "
                 "the levels are given by their chance in one observation."
             )
-            return clock.usual_periods()
-        if is_default and clock.usual_periods() != asked:
+            return timing.usual_periods()
+        if is_default and timing.usual_periods() != asked:
             self.remarks.append(
-                f"The threshold itself is passed about once in {1 / clock.lens.highest:,.0f} years, "
+                f"The threshold itself is passed about once in {1 / timing.counting.highest:,.0f} years, "
                 "and the model says nothing of shorter periods."
             )
-            return clock.usual_periods()
+            return timing.usual_periods()
         return asked
 
     def _tables(self, question: Question) -> tuple[pd.DataFrame, pd.DataFrame]:
         fit, prob = self._fit, self.prob
-        found = summarise(question, fit._named, prob)
+        found = summarise(question, fit.named, prob)
         levels = pd.DataFrame({name: array.values.ravel() for name, array in found.data_vars.items()})
-        parameters = fit._parameter_table(prob)
+        parameters = Bayesian(fit).parameters(prob)
         try:
-            mle = fit.model.mle()
+            mle = Frequentist(Maximum(fit.need_problem("The report")))
         except FitError as error:
             self.mle_error = str(error)
             return levels, parameters
+        for message in mle.maximum.warnings:
+            warn(message)
         size = max(
-            self.sample.values.size, 0 if self.sample.exposure is None else self.sample.exposure.size // 4
+            self.observations.values.size,
+            0 if self.observations.exposure is None else self.observations.exposure.size // 4,
         )
         method = "profile" if size <= _MOST_PROFILED else "delta"
         self.mle_method = "profile likelihood" if method == "profile" else "the delta method"
-        self.mle_fit = f"The log-likelihood is {mle.loglik:,.2f} and the AIC {mle.aic:,.2f}."
-        beside = mle._answer(question, prob, method)
+        self.mle_fit = f"The log-likelihood is {mle.maximum.loglik:,.2f} and the AIC {mle.maximum.aic:,.2f}."
+        beside = mle.answer(question, prob, method)
         levels[_MLE_ENDS] = np.transpose([beside[name].values.ravel() for name in _ENDS])
-        parameters[_MLE_ENDS] = mle.interval(prob, method).loc[parameters.index, _ENDS].to_numpy()
+        parameters[_MLE_ENDS] = mle.parameters(prob, method).reindex(parameters.index).to_numpy()
         return levels, parameters
 
     @property
     def subject(self) -> str:
         """What the opening sentence is about."""
-        level = "level" if self.sample.direction > 0 else "low level"
-        start = "The" if self.sample.name == "value" else f"{self.sample.name}: the"
+        level = "level" if self.observations.direction > 0 else "low level"
+        start = "The" if self.observations.name == "value" else f"{self.observations.name}: the"
         where = f", at {self.main['place']}," if self.main["place"] else ""
         return f"{start} {self.main['name']} {level}{where}"
 
     @property
     def meaning(self) -> str:
-        period, upper, unit = self.periods[-1], self.sample.direction > 0, self.clock.unit
+        period, upper, unit = self.periods[-1], self.observations.direction > 0, self.timing.unit
         passes, extreme = ("exceeds", "maximum") if upper else ("falls below", "minimum")
-        if unit == "year" and self.clock.lens.link == "count":
+        if unit == "year" and self.timing.counting.link == "count":
             return f"On average, one peak in {period:,.12g} years {passes} such a level."
         who = {
             "year": f"A year's {extreme}",
@@ -137,29 +145,29 @@ class Answer:
         return f"{who} {passes} such a level with a chance of 1 in {period:,.12g}."
 
     def _scope(self, row_is_ours: bool) -> list[str]:
-        remarks, clock = [], self.clock
+        remarks, timing = [], self.timing
         if self._at is not None:
             if row_is_ours:
                 remarks.append(f"The covariates are those of the last row of the data: {self.main['place']}.")
             remarks.append("The levels hold only while the covariates keep these values.")
             remarks += self._outside()
-        if (times := self.periods[-1] / clock.record) > 2:
-            record = f"{clock.record:,.0f}" if clock.record >= 10 else f"{clock.record:.2g}"
+        if (times := self.periods[-1] / timing.record) > 2:
+            record = f"{timing.record:,.0f}" if timing.record >= 10 else f"{timing.record:.2g}"
             remarks.append(
                 f"The {self.main['name']} level extrapolates to {times:,.{int(times < 10)}f} times the "
-                f"record of {record} {clock.unit}{'s' * (record != '1')}. "
+                f"record of {record} {timing.unit}{'s' * (record != '1')}. "
                 "The interval does not allow for the model being wrong there."
             )
         return remarks
 
     def _unseen(self, levels: pd.Series) -> list[str]:
-        low, high = self.sample.lower, self.sample.upper
+        low, high = self.observations.lower, self.observations.upper
         if low is None or high is None or levels.between(low.min(), high.max()).all():
             return []
         return ["Levels outside the bounds, where no value could be recorded, rest on the model alone."]
 
     def _outside(self) -> list[str]:
-        known, asked = self.sample.covariates, self._at
+        known, asked = self._fit.tail.regression.covariates, self._at
         assert known is not None and asked is not None
         return [
             f"The data cover {name} from {column.min():.8g} to {column.max():.8g}; "
@@ -170,12 +178,15 @@ class Answer:
 
     def _quantiles(self) -> list[dict[str, str]]:
         """For one sample of known size, whose owner asks about single observations."""
-        size = self.sample.block_size
-        if self.clock.unit != "sample" or size is None:
+        size = self.observations.block_size
+        if self.timing.unit != "sample" or size is None:
             return []
         counts = 10 ** (np.ceil(np.log10(max(size, 30))) + np.arange(-1, 2))
         try:
-            found = self._fit.quantile(1 - 1 / counts if self.sample.direction > 0 else 1 / counts, self.prob)
+            p = 1 - 1 / counts if self.observations.direction > 0 else 1 / counts
+            found = Bayesian(self._fit).answer(
+                questions.quantile(self._fit.tail, p, questions.Where()), self.prob
+            )
         except DataError:  # beyond 1e16 observations, 1 - p is lost to rounding
             return []
         return _as_text(found.to_dataframe().set_axis([f"1-in-{count:,.0f}" for count in counts]))

@@ -8,9 +8,11 @@ import pandas as pd
 
 from evtbayes._version import __version__
 from evtbayes.checks import plural
-from evtbayes.results.fit import Fit
+from evtbayes.core.description import FORMULA_LABELS, model_facts
+from evtbayes.core.posterior import Posterior
+from evtbayes.errors import kind_of
 
-type Rows = list[tuple[str, str]]
+type Facts = list[tuple[str, str]]
 
 _MEANINGS = {
     "mu": "mu is the location",
@@ -21,8 +23,8 @@ _MEANINGS = {
 }
 
 
-def heading(fit: Fit) -> str:
-    name = fit.model._sample.name
+def heading(fit: Posterior) -> str:
+    name = fit.observations.name
     return "Extreme value analysis" + ("" if name == "value" else f": {name}")
 
 
@@ -50,29 +52,34 @@ def _covariate(column: pd.Series) -> str:
     return f"{plural(len(levels), 'level')}: {', '.join(levels[:12])}{', …' * (len(levels) > 12)}"
 
 
-def of_data(fit: Fit) -> Rows:
-    sample = fit.model._sample
-    values, units, used = sample.values, sample.units, int((~np.isnan(sample.values)).sum())
-    rows = [] if sample.name == "value" else [("Quantity", sample.name)]
-    omissions = ("Left out", "Kept")
-    left_out = [message for message in (*sample.notes, *sample.warnings) if message.startswith(omissions)]
-    if sample.observations:
-        side = "above" if sample.direction > 0 else "below"
-        rows.append(("Threshold", _span(np.array([sample.threshold]), units)))
+def of_data(fit: Posterior) -> Facts:
+    observations = fit.observations
+    values, units, used = observations.values, observations.units, int((~np.isnan(observations.values)).sum())
+    rows = [] if observations.name == "value" else [("Quantity", observations.name)]
+    left_out = [
+        message
+        for message in (*observations.notes, *observations.warnings)
+        if kind_of(message) in ("left_out", "conflict")
+    ]
+    if observations.over_threshold:
+        side = "above" if observations.direction > 0 else "below"
+        rows.append(("Threshold", _span(np.array([observations.threshold]), units)))
         rows.append(
-            ("Used", f"{plural(used, 'peak')} {side} it, out of {plural(sample.observations, 'value')}")
+            ("Used", f"{plural(used, 'peak')} {side} it, out of {plural(observations.series_size, 'value')}")
         )
-        if short := sample.observations - sample.exceedances:
+        if short := observations.series_size - observations.exceedances:
             left_out.append(
                 f"{plural(short, 'value')} not {side} the threshold, which count towards the rate only."
             )
-        if merged := sample.exceedances - used:
+        if merged := observations.exceedances - used:
             left_out.append(f"{plural(merged, 'exceedance')} in the same cluster as a peak.")
         known = (
-            f"{sample.years:,.5g} years, with {used / sample.years:,.3g} peaks a year" if sample.years else ""
+            f"{observations.years:,.5g} years, with {used / observations.years:,.3g} peaks a year"
+            if observations.years
+            else ""
         )
         rows.append(("Time observed", known or "not known"))
-    elif values.ndim == 2:
+    elif observations.kind == "top_k":
         blocks, k = values.shape
         short = int(np.isnan(values[:, -1]).sum())
         source = "one sample" if blocks == 1 else f"{blocks:,} blocks"
@@ -90,48 +97,56 @@ def of_data(fit: Fit) -> Rows:
     else:
         rows.append(("Used", plural(used, "value")))
     rows.append(("Range", _span(values, units)))
-    if sample.block_size:
+    if observations.block_size:
         rows.append(
-            ("Sample size" if len(values) == 1 else "Block size", f"{sample.block_size:,.12g} observations")
+            (
+                "Sample size" if len(values) == 1 else "Block size",
+                f"{observations.block_size:,.12g} observations",
+            )
         )
-    if sample.censored is not None:
-        count = plural(int(sample.censored.sum()), "value")
+    if observations.censored.any():
+        count = plural(int(observations.censored.sum()), "value")
         rows.append(("Censored", f"{count} known only to be at least as large as given"))
-    for label, bounds in (("Lower bound", sample.lower), ("Upper bound", sample.upper)):
+    for label, bounds in (("Lower bound", observations.lower), ("Upper bound", observations.upper)):
         if bounds is not None and (finite := np.isfinite(bounds)).any():
             some = "" if finite.all() else f", for {finite.sum():,} of the values"
             rows.append((label, _span(bounds[finite], units) + some))
-    if sample.covariates is not None:
-        rows += [(f"Covariate {name}", _covariate(column)) for name, column in sample.covariates.items()]
-    if notes := [note for note in sample.notes if note not in left_out]:
+    if observations.covariates is not None:
+        rows += [
+            (f"Covariate {name}", _covariate(column)) for name, column in observations.covariates.items()
+        ]
+    if notes := [note for note in observations.notes if note not in left_out]:
         rows.append(("Preparation", " ".join(notes)))
     return [*rows, ("Left out", " ".join(left_out) or "None of the values given to the model.")]
 
 
-def of_model(fit: Fit) -> Rows:
-    model, sample = fit.model, fit.model._sample
-    rows = [("Model", model._title()), ("Tail", "upper" if sample.direction > 0 else "lower")]
-    rows += [
-        (f"Formula for {'log ' * (name == 'sigma')}{name}", text) for name, text in sample.formulas.items()
+def of_model(fit: Posterior) -> Facts:
+    problem, observations = fit.need_problem("The report"), fit.observations
+    rows = [
+        ("Model", model_facts(fit)["model"]),
+        ("Tail", "upper" if observations.direction > 0 else "lower"),
     ]
-    rows.append(("Prior", model._prior.describe()))
-    if model._counts:
-        rows.append((f"Prior for {' and '.join(model._counts)}", "Jeffreys'"))
-    meanings = [text for name, text in _MEANINGS.items() if name in fit._named or name in sample.formulas]
+    rows += [(f"Formula for {FORMULA_LABELS[name]}", text) for name, text in observations.formulas.items()]
+    rows.append(("Prior", problem.prior.describe()))
+    if problem.counts:
+        rows.append((f"Prior for {' and '.join(problem.counts)}", "Jeffreys'"))
+    meanings = [
+        text for name, text in _MEANINGS.items() if name in fit.named or name in observations.formulas
+    ]
     if meanings:
         rows.append(("Parameters", ". ".join(meanings) + "."))
-    if sample.threshold is not None or sample.lower is not None or len(sample.values) == 1:
+    if observations.kind not in ("maxima", "top_k") or observations.one_sample:
         assumed = ["the values are independent"]
     else:
-        assumed = ["each block is one year", "the blocks are independent"]
+        assumed = ["each block is one year"] * (observations.per_year == 1) + ["the blocks are independent"]
     assumed.append(
-        "their law changes only as the formulas say" if sample.formulas else "their law does not change"
+        "their law changes only as the formulas say" if observations.formulas else "their law does not change"
     )
     return [*rows, ("Assumed", "; ".join(assumed))]
 
 
-def of_run(fit: Fit) -> Rows:
-    found, (chains, draws) = fit.diagnostics, fit._shape
+def of_run(fit: Posterior) -> Facts:
+    found, (chains, draws) = fit.run.diagnostics, fit.shape
     checks = [
         f"R-hat {found['r_hat']:.3f}",
         f"effective sample size {found['ess_bulk']:,.0f} (tails {found['ess_tail']:,.0f})",
@@ -143,11 +158,11 @@ def of_run(fit: Fit) -> Rows:
     writers = {"evtbayes": __version__, "Python": platform.python_version()}
     writers |= {name: version(name) for name in ("scipy", "matplotlib")}
     return [
-        ("Sampler", f"{fit.sampler}, {plural(chains, 'chain')} of {draws:,} draws"),
+        ("Sampler", f"{fit.run.sampler}, {plural(chains, 'chain')} of {draws:,} draws"),
         ("Convergence", ", ".join(checks)),
-        ("Random seed", str(fit.random_seed)),
+        ("Random seed", str(fit.run.seed)),
         *(
             (label, ", ".join(f"{name} {number}" for name, number in versions.items()))
-            for label, versions in (("Fitted with", fit._trace.versions), ("Report written with", writers))
+            for label, versions in (("Fitted with", fit.run.versions), ("Report written with", writers))
         ),
     ]

@@ -12,9 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evtbayes import plots
+from evtbayes.core.posterior import Posterior
+from evtbayes.plots.groups import groups_of, has_ranks, is_pooled
 from evtbayes.report.answer import Answer
-from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.groups import groups_of, has_ranks, is_pooled
 
 # Text stays text: the page is smaller, and the reader's fonts cover scripts that Matplotlib's lack.
 _LOOK = {
@@ -45,7 +45,7 @@ def _picture(
     return Picture(name, "data:image/svg+xml;base64," + b64encode(buffer.getvalue()).decode(), caption)
 
 
-def draw_all(fit: Fit, answer: Answer, at: Any) -> dict[str, list[Picture]]:
+def draw_all(fit: Posterior, answer: Answer, at: Any) -> dict[str, list[Picture]]:
     """The figures of each section of the page."""
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
@@ -57,24 +57,25 @@ def draw_all(fit: Fit, answer: Answer, at: Any) -> dict[str, list[Picture]]:
         }
 
 
-def _levels(fit: Fit, answer: Answer, at: Any) -> Picture:
-    longest = answer.periods[-1] if answer.periods[-1] > answer.clock.horizon else None
+def _levels(fit: Posterior, answer: Answer, at: Any) -> Picture:
+    longest = answer.periods[-1] if answer.periods[-1] > answer.timing.horizon else None
     panel = partial(plots.return_level, fit, max_period=longest, prob=answer.prob, at=at)
     caption = "The band is the uncertainty of the curve, not a range for the observations."
     return _picture("Return levels", caption, [panel], height=4.1)
 
 
-def _record(fit: Fit, answer: Answer, at: Any) -> Picture:
+def _record(fit: Posterior, answer: Answer, at: Any) -> Picture:
     periods = sorted({answer.periods[0], answer.periods[-1]})
     panel = partial(plots.trend, fit, periods=periods, prob=answer.prob, at=at)
     caption = "The values that were fitted, with the estimated levels."
     return _picture("The data", caption, [panel], height=3.3)
 
 
-def _priors(fit: Fit) -> Picture:
-    names = list(fit.model._parameters)
+def _priors(fit: Posterior) -> Picture:
+    problem = fit.need_problem("The report")
+    names = list(problem.parameters)
     caption = "Where the posterior is much narrower than the prior, the data decide the parameter."
-    if fit.model._prior.is_flat:
+    if problem.prior.is_flat:
         caption = "The posterior of each parameter."
     if len(names) > _MOST_PRIORS:
         caption += f" The last {_MOST_PRIORS} of {len(names)} parameters are shown."
@@ -88,7 +89,7 @@ def _priors(fit: Fit) -> Picture:
     return _picture("Prior and posterior", caption, panels, len(names) if len(names) <= 4 else 3, 2.2)
 
 
-def _agreement(fit: Fit, answer: Answer) -> list[Picture]:
+def _agreement(fit: Posterior, answer: Answer) -> list[Picture]:
     prob, first = answer.prob, 1 if has_ranks(fit) else None
     caption = (
         "If the model is right, the points follow the diagonal, each within the dashed lines with "
@@ -111,14 +112,14 @@ def _agreement(fit: Fit, answer: Answer) -> list[Picture]:
     return [*pictures, _picture("Density", caption, [partial(plots.density, fit, prob=prob)], height=2.9)]
 
 
-def _rank_panel(fit: Fit, prob: float, rank: int, ax: Axes) -> None:
+def _rank_panel(fit: Posterior, prob: float, rank: int, ax: Axes) -> None:
     plots.qq(fit, ax, prob=prob, rank=rank).set(xlabel="Model", ylabel="Observed")
     ax.set_title(f"Rank {rank}", loc="left", fontsize="medium", fontweight="bold")
     if legend := ax.get_legend():
         legend.remove()
 
 
-def _replicates(fit: Fit) -> Picture:
+def _replicates(fit: Posterior) -> Picture:
     caption = (
         "The data among data sets simulated from the fit. A share near 0% or 100% marks a feature "
         "that the model misses."

@@ -12,19 +12,21 @@ from typing import Any
 import jinja2
 
 from evtbayes.checks import as_probability
-from evtbayes.errors import EVTWarning, warn
+from evtbayes.core.description import model_facts
+from evtbayes.core.posterior import Posterior
+from evtbayes.errors import EVTWarning, Note, kind_of, warn
 from evtbayes.files import replacing
+from evtbayes.plots.common import Fitted, posterior_of
+from evtbayes.plots.levels_data import USUAL_PERIODS
 from evtbayes.report import facts
 from evtbayes.report.answer import Answer, misfit
 from evtbayes.report.figures import draw_all
-from evtbayes.results.fit import Fit
-from evtbayes.results.plot_data.levels import USUAL_PERIODS
 
 _NOT_IN_HTML = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def write_report(
-    fit: Fit,
+    fit: Fitted | Posterior,
     path: str | os.PathLike[str],
     periods: Any = USUAL_PERIODS,
     prob: float = 0.95,
@@ -42,16 +44,17 @@ def write_report(
     prob
         The probability of every interval.
     at
-        Rows of covariates; by default the last row of the data. The sentence and the plots use the last.
+        Facts of covariates; by default the last row of the data. The sentence and the plots use the last.
     title
         The page's heading; by default it names the data.
     """
+    fit = posterior_of(fit)
     with replacing(path) as file:
         with _collected() as cautions:
             answer = Answer(fit, periods, as_probability(prob), at)
         page = _template().render(
             title=facts.heading(fit) if title is None else str(title),
-            subtitle=fit.model._title(),
+            subtitle=model_facts(fit)["model"],
             today=date.today().isoformat(),
             warnings=list(dict.fromkeys([*fit.warnings, *cautions, *misfit(fit)])),
             answer=answer,
@@ -76,7 +79,7 @@ def _collected() -> Iterator[list[str]]:
         if not issubclass(found.category, EVTWarning):
             warnings.warn_explicit(found.message, found.category, found.filename, found.lineno)
         elif str(found.message) not in messages:
-            messages.append(str(found.message))
+            messages.append(Note(str(found.message), kind_of(found.message)))
 
 
 def _template() -> jinja2.Template:

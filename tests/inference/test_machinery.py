@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import signal, stats
 
 import evtbayes as eb
+from evtbayes.core.optimise import maximise
 from evtbayes.inference import diagnostics, direct
-from evtbayes.inference.optimise import maximise
 from evtbayes.inference.proposal import Proposal
 from tests.catalogue import CATALOGUE
 from tests.monte_carlo import assert_mean, draws_of
@@ -59,8 +59,10 @@ def test_proposal_draws_follow_its_density():
 @pytest.mark.parametrize("name", ["maxima", "gumbel", "peaks", "all trends", "peaks trend", "process trend"])
 def test_charts_have_the_right_jacobian_and_stay_in_the_support(name):
     model = CATALOGUE[name][0]()
-    target, size = model._posterior, model._mode.point.size
-    points = model._mode.point[:, None] + model._mode.root @ np.random.default_rng(1).normal(size=(size, 50))
+    target, size = model.problem.target, model.problem.mode.point.size
+    points = model.problem.mode.point[:, None] + model.problem.mode.root @ np.random.default_rng(1).normal(
+        size=(size, 50)
+    )
     assert np.isfinite(target(points)).all()
     gaps = []
     for u in points.T[:5]:

@@ -5,8 +5,7 @@ import pytest
 from scipy import stats
 
 import evtbayes as eb
-from evtbayes.inference import direct
-from evtbayes.model import cautions
+from evtbayes.inference import cautions, direct
 from tests.monte_carlo import assert_mean, assert_quantiles, assert_same_posterior, draws_of
 from tests.reference import DANISH, PORT_PIRIE, POSTERIORS, VENICE, box_cox, build
 

@@ -59,7 +59,7 @@ def test_a_prior_on_one_coefficient_leaves_the_others_wide():
 
 
 def test_the_default_is_nearly_flat_but_for_the_shape():
-    from evtbayes.model.joint_prior import SHAPE_WIDTH
+    from evtbayes.core.joint_prior import SHAPE_WIDTH
 
     assert_reweights_flat(
         lambda prior: eb.Peaks(DANISH, 10, prior=prior),
@@ -120,7 +120,9 @@ def test_penalised_complexity_is_exponential_in_the_kl_distance():
 
     assert mass(0.4, 1) / (mass(-1, 0) + mass(0, 1)) == pytest.approx(0.1)
     assert mass(0.3, 1) / mass(0, 1) == pytest.approx(np.exp(-prior.rate * distance(0.3)), rel=1e-5)
-    drawn = eb.BlockMaxima(PORT_PIRIE, prior=prior)._prior_draws(np.random.default_rng(1), 40_000)["xi"]
+    drawn = eb.BlockMaxima(PORT_PIRIE, prior=prior).problem.prior_draws(np.random.default_rng(1), 40_000)[
+        "xi"
+    ]
     assert_mean(drawn.reshape(4, -1) > 0.4, 0.1)
 
 

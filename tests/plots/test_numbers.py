@@ -9,7 +9,7 @@ from scipy import stats
 
 import evtbayes as eb
 from evtbayes import plots
-from evtbayes.results.plot_data.groups import positions
+from evtbayes.plots.groups import positions
 from tests.plots import zoo
 from tests.plots.zoo import fit_of, quiet_fit
 
@@ -93,7 +93,7 @@ def truncated_parent(family, d):
 @pytest.mark.parametrize("family", zoo.PARENTS)
 def test_bounds_by_row_give_each_value_its_own_window(family):
     fit = fit_of(f"truncated_{family}")
-    sample, law = fit.model._sample, truncated_parent(family, draws_of(fit))
+    sample, law = fit.model.observations, truncated_parent(family, draws_of(fit))
     low, x, high = (law.cdf(a[:, None]) for a in (sample.lower, sample.values, sample.upper))
     uniform = np.sort((x - low) / (high - low), axis=0)
     assert_band(plots.pp_data(fit), "model", uniform)
@@ -162,7 +162,7 @@ def test_the_record_value_has_about_the_period_of_the_record():
 
 def test_censored_values_are_never_taken_as_exact():
     fit = fit_of("censored")
-    x, censored = fit.model.values, fit.model._sample.censored
+    x, censored = fit.model.values, fit.model.observations.censored
     np.testing.assert_array_equal(plots.qq_data(fit)["observed"], np.sort(x[~censored]))
     observed = plots.return_level_data(fit).observed
     assert sorted(observed["level"][observed["censored"]]) == sorted(x[censored])

@@ -1,6 +1,7 @@
 """What a program could rely on in the first release: its names, arguments, flags and answers.
 
-`python -m tests.release.surface`, run on commit 5d5ab78, wrote pins.json and format-1.zip. Never run it again.
+`python -m tests.release.surface`, run on commit 5d5ab78, wrote pins.json and format-1.zip. Never run it
+again.
 """
 
 import argparse

@@ -173,7 +173,7 @@ def test_replicates_follow_each_draws_law():
     assert_mean((law.logcdf(-fit.posterior_predictive()) / law.logcdf(30) < 0.2).reshape(4, -1), 0.2)
     fit = truncated_model("weibull").fit(draws=100, random_seed=1)
     law = stats.weibull_min(draws_of(fit, "shape")[..., None], 0, draws_of(fit, "scale")[..., None])
-    floor = law.cdf(fit.model._sample.lower)
+    floor = law.cdf(fit.model.observations.lower)
     uniform = (law.cdf(fit.posterior_predictive()) - floor) / (law.cdf(16) - floor)
     assert uniform.min() > 0 and uniform.max() < 1
     assert_mean(uniform.reshape(4, -1) < 0.2, 0.2)

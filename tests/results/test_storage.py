@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import evtbayes as eb
-from evtbayes.model import storage
+from evtbayes.storage import files as storage
 from tests.catalogue import AT, CATALOGUE, MAXIMA, YEARS
 
 pytestmark = pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
@@ -33,7 +33,7 @@ def assert_round_trip(fit, path, at=AT):
     ):
         xr.testing.assert_identical(ask(loaded), ask(fit))
     assert (repr(loaded), loaded.warnings, loaded.diagnostics) == (repr(fit), fit.warnings, fit.diagnostics)
-    if not fit.model._prior.is_flat:
+    if not fit.model.problem.prior.is_flat:
         xr.testing.assert_identical(
             loaded.model.prior_predictive(50, at=at), fit.model.prior_predictive(50, at=at)
         )
@@ -108,8 +108,8 @@ def test_bad_files(tmp_path):
         path.write_bytes(content)
         with pytest.raises(eb.DataError, match=cause):
             eb.load(path)
-    with pytest.raises(eb.DataError, match="format 2, newer"):
-        eb.load(rewritten(path, lambda tree: tree.attrs.update(evtbayes_format=2)))
+    with pytest.raises(eb.DataError, match="format 3, newer"):
+        eb.load(rewritten(path, lambda tree: tree.attrs.update(evtbayes_format=3)))
     with pytest.raises(eb.DataError, match="no such file"):
         eb.load(tmp_path / "absent.nc")
 
@@ -120,7 +120,7 @@ def test_a_stored_formula_is_not_run(tmp_path, monkeypatch):
         record["sample"]["formulas"]["mu"] = "I(open('planted', 'w'))"
         text = json.dumps(record)
         groups = {g: {k: v.values for k, v in tree[g].data_vars.items()} for g in tree.children}
-        tree.attrs.update(evtbayes_record=text, evtbayes_sha256=storage._digest(text, groups))
+        tree.attrs.update(evtbayes_record=text, evtbayes_sha256=storage.digest(text, groups))
 
     monkeypatch.chdir(tmp_path)
     with pytest.raises(eb.DataError, match="not allowed"):

@@ -1,0 +1,1 @@
+"""Questions about a tail, and their answers from a posterior or from a likelihood."""

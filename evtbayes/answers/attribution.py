@@ -1,0 +1,67 @@
+"""How much likelier, and how much larger, an event is under some covariates than under others."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from evtbayes.answers.questions import Setting, Where, as_levels
+from evtbayes.checks import as_number
+from evtbayes.core.law import Named
+from evtbayes.core.tail import Tail
+from evtbayes.errors import DataError, warn
+
+QUANTITIES = ("period_at", "period_against", "probability_ratio", "change", "relative_change")
+POSITIVE = 3  # so many of them, from the first
+
+
+@dataclass(frozen=True)
+class Attribution:
+    level: float
+    at: Setting
+    against: Setting
+
+    @classmethod
+    def of(cls, tail: Tail, level: Any, at: Any, against: Any) -> "Attribution":
+        if tail.regression.covariates is None:
+            raise DataError(
+                "Attribution compares two values of a covariate; give the model one, as in mu='1 + gmst'."
+            )
+        if at is None or against is None:
+            raise DataError("Give the covariates of the event as at=, and those to compare with as against=.")
+        level = as_number(level, "level")
+        settings = [Setting.of(tail, "year", Where(over=rows)) for rows in (at, against)]
+        if settings[0].shape != settings[1].shape:
+            raise DataError("at and against must name the same covariates.")
+        for setting in settings:
+            as_levels(setting, level)
+            if tail.seasons is not None and setting.shares is not None and setting.shares.size == 1:
+                warn(
+                    "The covariates vary within a year, so one row of them is a year made wholly of that "
+                    "season. Give a year's rows as at= and against= for annual periods.",
+                    "one_season",
+                )
+        return cls(level, *settings)
+
+    def __call__(self, named: Named) -> np.ndarray:
+        """The `QUANTITIES`, as (quantities, places, draws). The ratio is NaN where both chances are 0."""
+        factual, counterfactual = self.at.curve(named), self.against.curve(named)
+        level = np.full((1, 1, 1), self.level)
+        now, then = factual.chance(level), counterfactual.chance(level)
+        # An event past the end point has the period of the end point, so then the two end points are
+        # compared.
+        rarity = np.maximum(now, 1e-300)
+        before = counterfactual.level(rarity)
+        change = factual.level(rarity) - before
+        return np.concatenate(np.broadcast_arrays(1 / now, 1 / then, now / then, change, change / before))
+
+    def dataset(self, variables: dict[str, np.ndarray]) -> xr.Dataset:
+        """Label arrays shaped (quantities, places)."""
+        shape = {"quantity": len(QUANTITIES)} | self.at.shape
+        arrays = {
+            name: (list(shape), array.reshape(list(shape.values()))) for name, array in variables.items()
+        }
+        return xr.Dataset(
+            arrays, {"quantity": list(QUANTITIES), **self.at.places.dims}, {"level": self.level}
+        )

@@ -1,0 +1,61 @@
+"""A posterior beside maximum likelihood."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from evtbayes.answers import questions
+from evtbayes.answers.estimators import Bayesian, Frequentist
+from evtbayes.classical import weissman
+from evtbayes.core.posterior import Posterior
+from evtbayes.errors import FitError, warn
+from evtbayes.inference.maximum import Maximum
+
+_MLE_COLUMNS = {"estimate": "mle", "lower": "mle_lower", "upper": "mle_upper"}
+
+
+def _level_rows(levels: xr.Dataset) -> pd.DataFrame:
+    places = [""]
+    if "at" in levels.dims:
+        covariates = {name: column.values for name, column in levels.coords.items() if column.dims == ("at",)}
+        places = [
+            " at "
+            + ", ".join(
+                f"{n}={c[i]:g}" if c.dtype.kind == "f" else f"{n}={c[i]}" for n, c in covariates.items()
+            )
+            for i in range(levels.sizes["at"])
+        ]
+    labels = [f"level_{period:.12g}{place}" for period in levels["period"].values for place in places]
+    return pd.DataFrame({name: array.values.ravel() for name, array in levels.data_vars.items()}, labels)
+
+
+def beside_mle(posterior: Posterior, periods: Any, prob: float, where: questions.Where) -> pd.DataFrame:
+    problem, bayes = posterior.need_problem("A comparison with maximum likelihood"), Bayesian(posterior)
+    question = questions.return_level(posterior.tail, periods, where)
+    levels = bayes.answer(question, prob)
+    table = pd.concat([bayes.parameters(prob), _level_rows(levels)])
+    try:
+        mle = Frequentist(Maximum(problem))
+    except FitError as error:
+        warn(str(error), "no_mle")
+        table[list(_MLE_COLUMNS.values())] = np.nan
+        table.attrs["mle_error"] = str(error)
+        return table
+    for message in mle.maximum.warnings:
+        warn(message)
+    parameters, observations = mle.parameters(prob), problem.observations
+    if posterior.candidates:
+        parameters.loc["threshold"] = [observations.threshold, np.nan, np.nan]
+        table.attrs["note"] = (
+            f"Maximum likelihood takes the weightiest threshold, {observations.threshold:z.6g}."
+        )
+    classical_side = pd.concat([parameters, _level_rows(mle.answer(question, prob))])
+    table[list(_MLE_COLUMNS.values())] = classical_side[list(_MLE_COLUMNS)].to_numpy()
+    if observations.family == "gumbel" and observations.one_sample and observations.at_least is None:
+        unbiased = weissman(observations.values[0], method="mvue", tail=observations.tail)
+        reach = question.setting.counting.typical_variate(1 / question.values)
+        mvue_levels = unbiased.loc + observations.direction * unbiased.scale * reach
+        table["mvue"] = [unbiased.loc, unbiased.scale, *np.repeat(mvue_levels, levels.sizes.get("at", 1))]
+    return table

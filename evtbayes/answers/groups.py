@@ -1,0 +1,77 @@
+"""ArviZ's groups for a posterior."""
+
+from contextlib import suppress
+
+import numpy as np
+import xarray as xr
+
+from evtbayes.core.margins import bounds_of, margin_of, replicate
+from evtbayes.core.posterior import Posterior
+from evtbayes.errors import DataError
+
+
+def _by_draw(posterior: Posterior, values: np.ndarray) -> xr.Dataset:
+    return posterior.labelled({"y": np.moveaxis(values, -1, 0).reshape(*posterior.shape, *values.shape[:-1])})
+
+
+def sampled_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """What the sampler gave, and the data."""
+    run, values = posterior.run, posterior.observations.values
+    groups = {
+        "posterior": posterior.labelled(posterior.draws).assign_attrs(
+            sampler=run.sampler, sampler_reason=run.reason
+        ),
+        "sample_stats": posterior.labelled(posterior.stats),
+    }
+    if values.size:
+        groups["observed_data"] = xr.Dataset({"y": (("observation", "rank")[: values.ndim], values.copy())})
+    return groups
+
+
+def prior(posterior: Posterior) -> dict[str, xr.Dataset]:
+    """The group of the prior's draws, if it has any."""
+    if posterior.problem is not None and not posterior.candidates:
+        with suppress(DataError):
+            drawn = posterior.problem.prior_draws(np.random.default_rng([posterior.run.seed, 4]), 1000)
+            variables = {
+                name: (("chain", "draw"), drawn[name][None]) for name in posterior.problem.parameters
+            }
+            return {"prior": xr.Dataset(variables, {"chain": [0], "draw": np.arange(1000)})}
+    return {}
+
+
+def posterior_predictive(posterior: Posterior, rng: np.random.Generator) -> xr.Dataset:
+    posterior.need_values("A replicate")
+    with np.errstate(all="ignore"):
+        law = posterior.tail.fitted_law(posterior.named)
+        return _by_draw(posterior, replicate(posterior.observations, law, rng, int(np.prod(posterior.shape))))
+
+
+def log_likelihood(posterior: Posterior) -> xr.Dataset:
+    problem, observations = posterior.need_problem("log_likelihood"), posterior.observations
+    with np.errstate(all="ignore"):
+        if not posterior.candidates:
+            pointwise = problem.likelihood.pointwise(list(problem.parameters.theta(posterior.named)))
+            return _by_draw(posterior, pointwise + problem.unit_terms[:, None])
+        # The thresholds share only the peaks beyond the most extreme, given that they are.
+        margin = margin_of(observations, posterior.tail.fitted_law(posterior.named), bounds_of(observations))
+        low, high = observations.interval[..., None]
+        return _by_draw(
+            posterior, np.log(np.where(low == high, margin.density(low), margin.cdf(high) - margin.cdf(low)))
+        )
+
+
+def log_prior(posterior: Posterior) -> xr.Dataset:
+    problem, named = posterior.need_problem("log_prior"), posterior.named
+    if posterior.candidates:
+        raise DataError(
+            "An average over thresholds has a prior for each. Fit one threshold to study the prior."
+        )
+    factors = problem.prior.factors(named)
+    # Parameters with the same tally are multiples of each other, and have one prior between them.
+    for name in {count.tally: name for name, count in reversed(problem.counts.items())}.values():
+        factors[name] = problem.counts[name].log_prior(named[name])
+    size = int(np.prod(posterior.shape))
+    return posterior.labelled(
+        {name: (np.zeros(size) + f).reshape(posterior.shape) for name, f in factors.items()}
+    )

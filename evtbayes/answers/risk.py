@@ -1,0 +1,174 @@
+"""Risk measures: integrals of the tail, and the means of a year's largest values."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import scipy
+
+from evtbayes.answers import questions
+from evtbayes.answers.questions import AnyCurve, Question, Setting, Where
+from evtbayes.checks import as_floats, one_of, plural
+from evtbayes.core.law import Curve, PooledCurve
+from evtbayes.core.tail import Tail
+from evtbayes.errors import DataError, warn
+from evtbayes.formulas.variate import Array, expand
+
+# Outside these values of t - log(weight), a chance is 1, 0 or the expected count, to rounding.
+_SURE, _RARE = -5.0, 36.0
+
+
+@cache
+def _nodes() -> list[tuple[float, float]]:
+    """Gauss-Legendre on (0, 1), with the nodes drawn towards 0, where the integrands bend."""
+    nodes, weights = np.polynomial.legendre.leggauss(64)
+    return [(((x + 1) / 2) ** 2, w * (x + 1) / 2) for x, w in zip(nodes, weights, strict=True)]
+
+
+def _count_integral(curve: Curve, low: Array, high: Array) -> np.ndarray:
+    law = curve.law
+    area = law.sigma * np.exp(curve.log_weight + (law.xi - 1) * low) * expand(high - low, law.xi - 1)
+    return np.where(high > low, np.where(np.isneginf(low), np.inf, area), 0.0)
+
+
+def tail_integral(curve: AnyCurve, near: Array, far: Array) -> np.ndarray:
+    """The integral of the chance from the level `near` out to `far`: the mean of the part between them."""
+    if isinstance(curve, PooledCurve):
+        return curve.pool(tail_integral(curve.parts, curve.spread(near), curve.spread(far)))
+    law, link = curve.law, curve.counting.link
+    inner_ends = (far, near) if link == "none" else (near, far)
+    low, high = (curve.variate(x) for x in inner_ends)
+    if link == "count":
+        # Short of the floor the chance stays what it is there.
+        flat = np.minimum(law.sign * law.value(low), law.sign * far) - law.sign * near
+        floored = low == curve.counting.floor
+        return _count_integral(curve, low, high) + np.where(
+            floored, np.maximum(flat, 0) * curve.chance_at(low), 0
+        )
+    sure, rare = curve.log_weight + _SURE, curve.log_weight + _RARE
+    start, stop = np.clip(low, sure, rare), np.clip(high, sure, rare)
+    total = 0.0
+    for node, weight in _nodes():
+        t = start + (stop - start) * node
+        total = total + weight * curve.chance_at(t) * np.exp(law.xi * t)
+    total = total * law.sigma * (stop - start)
+    certain_until = curve.direction * law.value(sure if link == "any" else rare)
+    total = total + np.maximum(np.minimum(certain_until, curve.direction * far) - curve.direction * near, 0)
+    return total + _count_integral(curve, np.maximum(low, rare), high) if link == "any" else total
+
+
+def _mean_excess(curve: AnyCurve, level: np.ndarray) -> np.ndarray:
+    chance = curve.chance(level)
+    # Past an end point nothing is left to exceed; 0 is the limit on the way there.
+    return np.where(chance > 0, tail_integral(curve, level, curve.direction * np.inf) / chance, 0.0)
+
+
+def _check_uncensored(tail: Tail) -> None:
+    if tail.observations.direction < 0 and tail.observations.censor_below is not None:
+        raise DataError("This mean needs the values under censor_below, which the model does not describe.")
+
+
+def mean_excess(tail: Tail, levels: Any, where: Where) -> Question:
+    _check_uncensored(tail)
+    setting = Setting.of(tail, "value", where)
+    return Question(setting, "level", questions.as_levels(setting, levels), _mean_excess, positive=True)
+
+
+def expected_shortfall(tail: Tail, p: Any, where: Where) -> Question:
+    _check_uncensored(tail)
+    at_risk = questions.quantile(tail, p, where)
+
+    def answer(curve: AnyCurve, p: np.ndarray) -> np.ndarray:
+        level = at_risk.answer(curve, p)
+        return level + curve.direction * _mean_excess(curve, level)
+
+    return replace(at_risk, answer=answer, predictive=None, is_level=True)
+
+
+def _upper_setting(tail: Tail, per: str, where: Where) -> Setting:
+    if tail.observations.direction < 0:
+        raise DataError(
+            "Covers pay for large values, but this model is of the lower tail. Fit the losses as positive."
+        )
+    return Setting.of(tail, per, where)
+
+
+def as_limits(limit: Any) -> np.ndarray:
+    limits = as_floats(limit, "limit", infinite=True)
+    if limits.ndim > 1 or not limits.size or not (limits > 0).all():
+        raise DataError(f"limit must be positive numbers, or inf for an unlimited layer, not {limit!r}.")
+    return limits
+
+
+def layer_premium(tail: Tail, width: float, attachment: Any, per: str, where: Where) -> Question:
+    per = "value" if one_of(per, ("claim", "year"), "per") == "claim" else "count"
+    setting = _upper_setting(tail, per, where)
+    return Question(
+        setting,
+        "attachment",
+        questions.as_levels(setting, attachment, "attachment"),
+        lambda curve, attachment: tail_integral(curve, attachment, attachment + width),
+        # An unlimited layer's posterior mean is infinite whenever xi >= 1 is possible, drawn or not.
+        (lambda curve, attachment, premiums: premiums.mean(axis=-1)) if np.isfinite(width) else None,
+        positive=True,
+    )
+
+
+def _gamma_step(k: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    """(log Gamma(k - xi) - log Gamma(k)) / xi, also at xi = 0."""
+    series = xi * scipy.special.polygamma(1, k) / 2 - scipy.special.digamma(k)
+    return np.where(
+        np.abs(xi) < 1e-5, series, (scipy.special.gammaln(k - xi) - scipy.special.gammaln(k)) / xi
+    )
+
+
+def _check_ranks(setting: Setting, k: float) -> None:
+    """Refuse a year's k-th largest value where it usually falls short of all that the model has seen."""
+    counting, observations = setting.counting, setting.tail.observations
+    if counting.threshold is not None and scipy.special.gammaincc(k, counting.highest) > 0.05:
+        raise DataError(
+            f"With {counting.highest:.3g} peaks a year, the {k:g} largest values of a year often "
+            "fall short of the threshold, where the model says nothing. Lower the threshold, or k."
+        )
+    if counting.threshold is not None:
+        return
+    blocks, ranks = max(len(observations.values), 1), (*observations.values.shape, 1)[1]
+    # The points a year above the least value fitted, which is about the least of so many k-th largest.
+    reach = counting.weight * max(scipy.special.gammainccinv(ranks, 1 / (blocks + 1)), ranks)
+    seen = f"The model has seen only the {plural(ranks, 'largest value')} of each block"
+    remedy = "Fit more of each year's values, with TopK or Peaks."
+    if k > reach:
+        raise DataError(f"{seen}, and says nothing of the {k:g} largest of a year. {remedy}")
+    if k > counting.weight * ranks:
+        warn(f"{seen}, so the {k:g} largest of a year rest on the model alone. {remedy}", "unseen_ranks")
+
+
+def _pooled_cover(curve: PooledCurve, k: float, ecomor: bool) -> np.ndarray:
+    """The mean over the count G, a gamma variable of shape k, that is expected above the k-th largest."""
+    counts, weights = scipy.special.roots_genlaguerre(24, k - 1)
+    total = np.zeros((1, 1, 1))
+    for count, weight in zip(counts, weights / weights.sum(), strict=True):
+        level = curve.level(np.full((1, 1, 1), count))
+        excesses = tail_integral(curve, level, np.inf)
+        total = total + weight * (excesses + (count - k * ecomor) * level)
+    return total
+
+
+def cover(tail: Tail, k: Any, where: Where, *, ecomor: bool) -> Question:
+    """The mean yearly sum of the k largest values, or of their excesses over the k-th."""
+    setting, ranks = _upper_setting(tail, "count", where), questions.as_values(k, "k")
+    if (ranks < 1 + ecomor).any() or (ranks % 1).any():
+        raise DataError(f"k must be a whole number of at least {1 + ecomor}, not {k!r}.")
+    _check_ranks(setting, ranks.max())
+
+    def answer(curve: AnyCurve, k: np.ndarray) -> np.ndarray:
+        if isinstance(curve, PooledCurve):
+            return np.concatenate([_pooled_cover(curve, one, ecomor) for one in k.ravel().tolist()])
+        # Given the k-th largest, the k - 1 above it are GPD, with a mean excess that is linear in it.
+        law = curve.law
+        typical = curve.log_weight + _gamma_step(k, law.xi)
+        excesses = (k - 1) * law.sigma * np.exp(law.xi * typical) / (1 - law.xi)
+        return np.where(law.xi < 1, excesses + (0 if ecomor else k * law.value(typical)), np.inf)
+
+    return Question(setting, "k", ranks.astype(int), answer)

@@ -1,0 +1,1 @@
+"""The four types under the facades: `Observations`, `Tail`, `Problem` and `Posterior`."""

@@ -1,0 +1,112 @@
+"""Draws of mu, sigma and xi that come with dimensions of their own, such as station or year."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.core.covariates import as_table
+from evtbayes.core.law import Counting, Law, Named
+from evtbayes.core.observations import Observations
+from evtbayes.core.tail import Places, Tail
+from evtbayes.errors import DataError
+
+
+@dataclass(frozen=True, eq=False)
+class Dimensions:
+    """A `Regression` whose places are the labels of the draws' dimensions."""
+
+    dims: Mapping[str, tuple[str, ...]]  # of each parameter
+    coords: Mapping[str, np.ndarray]
+    sign: int
+    thresholds: np.ndarray | None = None  # of a GPD, with the dimensions of mu
+
+    @cached_property
+    def covariates(self) -> pd.DataFrame | None:
+        if not self.coords:
+            return None
+        columns = {dim: _plain(self.coords[dim])[index] for dim, index in self.locate(None).design.items()}
+        return pd.DataFrame(columns)
+
+    def locate(self, at: Any) -> Places:
+        """`at` picks labels of some dimensions, and the others are kept whole."""
+        table = None if at is None else as_table(at, "at")
+        picked = [] if table is None else [dim for dim in self.coords if dim in table]
+        if table is not None and self.coords and not (picked and len(table)):
+            raise DataError(
+                f"at and over pick among the draws' own labels: name one of {', '.join(self.coords)}."
+            )
+        kept = {dim: labels for dim, labels in self.coords.items() if dim not in picked}
+        rows = len(table) if table is not None and picked else 1
+        grid = np.indices((rows, *map(len, kept.values()))).reshape(1 + len(kept), -1)
+        index = dict(zip(kept, grid[1:], strict=True))
+        if table is not None and picked:
+            table = table[picked]
+            index |= {dim: self._positions(dim, table[dim].to_numpy())[grid[0]] for dim in picked}
+        design = {dim: index[dim] for dim in self.coords}
+        own = tuple(design[dim] for dim in self.dims["mu"])
+        thresholds = (
+            None if self.thresholds is None else np.broadcast_to(self.thresholds[own], grid.shape[1:])
+        )
+        return Places(table, design, kept, thresholds)
+
+    def _positions(self, dim: str, wanted: np.ndarray) -> np.ndarray:
+        known = _plain(self.coords[dim])
+        if self.coords[dim].dtype.kind == "M":
+            wanted = pd.to_datetime(wanted).to_numpy(self.coords[dim].dtype)
+        positions = pd.Index(known).get_indexer(_plain(wanted))
+        if (positions < 0).any():
+            raise DataError(
+                f"The draws have no {dim} {wanted[positions < 0][0]}; they run from {known[0]} to "
+                f"{known[-1]}."
+            )
+        return positions
+
+    def fitted(self, rows: np.ndarray) -> Places:
+        return Places(design={dim: index[rows] for dim, index in self.locate(None).design.items()})
+
+    def law(self, named: Named, places: Places) -> Law:
+        def at_places(name: str) -> np.ndarray:
+            return np.atleast_2d(named[name][tuple(places.design[dim] for dim in self.dims.get(name, ()))])
+
+        frequencies = {"rate": at_places("rate")} if "rate" in named else {}
+        return Law(self.sign * at_places("mu"), at_places("sigma"), at_places("xi"), self.sign, frequencies)
+
+
+def _plain(labels: np.ndarray) -> np.ndarray:
+    """As covariates are: floats, or text."""
+    return labels.astype(float) if labels.dtype.kind in "fiu" else labels.astype(str).astype(object)
+
+
+@dataclass(frozen=True)
+class DrawnPeaks(Tail):
+    """A GPD whose rate is among the draws, if it is known at all. One value is then one exceedance."""
+
+    typical_rate: float | None = None
+
+    @property
+    def rate(self) -> float:
+        if self.typical_rate is None:
+            raise DataError("Return periods need a time scale: give rate=, the number of peaks a year.")
+        return self.typical_rate
+
+    def counting(self, per: str, block_size: float | None = None) -> Counting:
+        counting = super().counting(per, block_size)
+        return replace(counting, parameter=None, single=True) if per == "value" else counting
+
+
+def tail_of_draws(
+    observations: Observations,
+    draws: Mapping[str, np.ndarray],
+    dims: Mapping[str, tuple[str, ...]],
+    coords: Mapping[str, np.ndarray],
+) -> Tail:
+    sign = observations.direction
+    if observations.kind != "peaks":
+        return Tail(observations, Dimensions(dims, coords, sign))
+    thresholds = sign * (sign * draws["mu"]).max(axis=(0, 1))
+    rate = float(np.median(draws["rate"], axis=(0, 1)).min()) if "rate" in draws else None
+    return DrawnPeaks(observations, Dimensions(dims, coords, sign, np.asarray(thresholds)), rate)

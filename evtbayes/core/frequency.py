@@ -1,0 +1,71 @@
+"""How often the threshold is passed. This is independent of by how much, and conjugate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evtbayes.core.observations import Observations
+
+
+@dataclass(frozen=True)
+class Count:
+    """A parameter that is `factor` times a binomial probability, or without `trials` a Poisson mean.
+
+    Both have Jeffreys' prior.
+    """
+
+    events: float
+    trials: float | None
+    factor: float
+
+    @property
+    def estimate(self) -> float:
+        return self.factor * self.events / (self.trials or 1)
+
+    @property
+    def tally(self) -> tuple[float, float | None]:
+        """Parameters with the same tally are multiples of each other."""
+        return self.events, self.trials
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+        if self.trials is None:
+            return rng.gamma(self.events + 0.5, size=size)
+        return rng.beta(self.events + 0.5, self.trials - self.events + 0.5, size)
+
+    def log_prior(self, value: np.ndarray) -> np.ndarray:
+        """Of the parameter, up to a constant."""
+        return -0.5 * np.log(value if self.trials is None else value * (1 - value / self.factor))
+
+    @property
+    def deviation(self) -> float:
+        """The standard error of the log mean, or of the logit. A share of 1 has none, and gets a dummy."""
+        misses = 1.0 if self.trials is None else 1 - self.events / self.trials
+        return float(1 / np.sqrt(self.events * (misses or 1)))
+
+    def near_peak(self, step: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The parameter and its log-likelihood ratio, `step` from the peak in that log or logit."""
+        if self.trials is None:
+            return self.estimate * np.exp(step), self.events * (step - np.expm1(step))
+        if self.events == self.trials:
+            return np.full_like(step, self.estimate), -self.events * step**2 / 2
+        log_total = np.log1p(self.events / self.trials * np.expm1(step))
+        return self.estimate * np.exp(step - log_total), self.events * step - self.trials * log_total
+
+
+def counts_of(observations: Observations, power: float = 1.0) -> dict[str, Count]:
+    """For peaks: `zeta`, the chance that one observation passes the threshold, and `rate`, the peaks a year.
+
+    A formula for the rate takes the place of both, but for the share of irregular events that are large.
+    """
+    if observations.kind != "peaks":
+        return {}
+    modelled, size = "rate" in observations.formulas, power * observations.series_size
+    counts = {}
+    if observations.irregular or not modelled:
+        counts["zeta"] = Count(power * observations.exceedances, size, 1.0)
+    if observations.years is not None and not modelled:
+        trials = None if observations.irregular else size
+        counts["rate"] = Count(
+            power * len(observations.values), trials, (trials or 1) / observations.years / power
+        )
+    return counts

@@ -1,0 +1,185 @@
+"""The law of one value as it was recorded: given its rank, its threshold or its bounds."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from evtbayes.core.law import Law
+from evtbayes.core.observations import Observations
+from evtbayes.formulas import window
+from evtbayes.formulas.variate import Array
+
+
+@dataclass(frozen=True)
+class Margin(ABC):
+    """Values are in the user's units and sign, and broadcast against the law's (rows, draws).
+
+    A residual rises with the value, and follows `standard` whatever the parameters.
+    """
+
+    law: Law
+
+    @abstractmethod
+    def _cdf(self, t: Array) -> np.ndarray: ...
+
+    @abstractmethod
+    def _quantile(self, p: Array) -> np.ndarray: ...
+
+    @abstractmethod
+    def _log_density(self, t: Array) -> np.ndarray: ...
+
+    @abstractmethod
+    def residual(self, x: Array) -> np.ndarray: ...
+
+    @abstractmethod
+    def value(self, residual: Array) -> np.ndarray: ...
+
+    @abstractmethod
+    def standard(self) -> "Margin": ...
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return self.law.value(self._quantile(rng.random(shape)))
+
+    def cdf(self, x: Array) -> np.ndarray:
+        p = self._cdf(self.law.variate(x))
+        return p if self.law.sign > 0 else 1 - p
+
+    def variate(self, p: Array) -> np.ndarray:
+        """The reduced variate of the p-quantile."""
+        return self._quantile(np.clip(p if self.law.sign > 0 else 1 - p, 1e-300, 1 - 1e-16))
+
+    def quantile(self, p: Array) -> np.ndarray:
+        return self.law.value(self.variate(p))
+
+    def density(self, x: Array) -> np.ndarray:
+        t = self.law.variate(x)
+        return np.where(np.isinf(t), 0.0, np.exp(self._log_density(t) - self.law.xi * t) / self.law.sigma)
+
+
+def _unit_law(sign: int) -> Law:
+    return Law(np.zeros((1, 1)), np.ones((1, 1)), np.zeros((1, 1)), sign)
+
+
+@dataclass(frozen=True)
+class Ranked(Margin):
+    """The `rank`-th most extreme value of a block. The residual of the first is standard Gumbel."""
+
+    rank: int
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return self.law.value(rng.gumbel(size=shape)) if self.rank == 1 else super().draw(rng, shape)
+
+    def _cdf(self, t: Array) -> np.ndarray:
+        return scipy.special.gammaincc(self.rank, np.exp(-t))
+
+    def _quantile(self, p: Array) -> np.ndarray:
+        return -np.log(scipy.special.gammainccinv(self.rank, p))
+
+    def _log_density(self, t: Array) -> np.ndarray:
+        return -self.rank * t - np.exp(-t) - scipy.special.gammaln(self.rank)
+
+    def residual(self, x: Array) -> np.ndarray:
+        return self.law.sign * self.law.variate(x)
+
+    def value(self, residual: Array) -> np.ndarray:
+        return self.law.value(self.law.sign * residual)
+
+    def standard(self) -> Margin:
+        return Ranked(_unit_law(self.law.sign), self.rank)
+
+
+@dataclass(frozen=True)
+class Beyond(Margin):
+    """A value whose reduced variate passed `start`. The residual is unit exponential."""
+
+    start: Array
+
+    def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return self.law.value(self.start + rng.standard_exponential(shape))
+
+    def _cdf(self, t: Array) -> np.ndarray:
+        return -np.expm1(np.minimum(self.start - t, 0))
+
+    def _quantile(self, p: Array) -> np.ndarray:
+        return self.start - np.log1p(-p)
+
+    def _log_density(self, t: Array) -> np.ndarray:
+        return np.where(t < self.start, -np.inf, self.start - t)
+
+    def residual(self, x: Array) -> np.ndarray:
+        return self.law.sign * (self.law.variate(x) - self.start)
+
+    def value(self, residual: Array) -> np.ndarray:
+        return self.law.value(self.start + self.law.sign * residual)
+
+    def standard(self) -> Margin:
+        return Beyond(_unit_law(self.law.sign), 0.0)
+
+
+@dataclass(frozen=True)
+class Between(Margin):
+    """A value whose reduced variate fell between `low` and `high`. The residual is unit exponential."""
+
+    low: Array
+    high: Array
+    is_gpd: bool
+    direction: int
+    at_bound: float  # the residual of a value rounded onto its far bound, which would be infinite
+
+    def _log_mass(self, low: Array, high: Array) -> np.ndarray:
+        return (window.gpd_log_window if self.is_gpd else window.gev_log_window)(low, high)
+
+    def _log_share(self, t: Array, above: bool) -> np.ndarray:
+        t = np.clip(t, self.low, self.high)
+        part = self._log_mass(t, self.high) if above else self._log_mass(self.low, t)
+        return np.minimum(part - self._log_mass(self.low, self.high), 0)
+
+    def _cdf(self, t: Array) -> np.ndarray:
+        return np.exp(self._log_share(t, above=False))
+
+    def _quantile(self, p: Array) -> np.ndarray:
+        quantile = window.gpd_window_quantile if self.is_gpd else window.gev_window_quantile
+        return quantile(p, self.low, self.high)
+
+    def _log_density(self, t: Array) -> np.ndarray:
+        whole = np.where(t < 0, -np.inf, -t) if self.is_gpd else -t - np.exp(-t)
+        outside = (t < self.low) | (t > self.high)
+        return np.where(outside, -np.inf, whole - self._log_mass(self.low, self.high))
+
+    def residual(self, x: Array) -> np.ndarray:
+        size = -self._log_share(self.law.variate(x), above=self.direction == self.law.sign)
+        return self.direction * np.where(np.isinf(size), self.at_bound, size)
+
+    def value(self, residual: Array) -> np.ndarray:
+        return self.quantile(self.standard().cdf(residual))
+
+    def standard(self) -> Margin:
+        return Beyond(_unit_law(self.direction), 0.0)
+
+
+def bounds_of(observations: Observations) -> np.ndarray | None:
+    """What each value is known to have passed, or the two ends of its window in the inner scale's order."""
+    if (seen := observations.window) is not None:
+        return seen[:: observations.sign]
+    return observations.row_thresholds[None, observations.rows] if observations.over_threshold else None
+
+
+def margin_of(observations: Observations, law: Law, bounds: np.ndarray | None, rank: int = 1) -> Margin:
+    if bounds is None:
+        return Ranked(law, rank)
+    low, *high = (law.variate(ends[:, None]) for ends in bounds)
+    if not high:
+        return Beyond(law, low)
+    is_gpd, at_bound = observations.parent == "gpd", np.log(2 * observations.values.size)
+    return Between(law, low, high[0], is_gpd, observations.direction, at_bound)
+
+
+def replicate(observations: Observations, law: Law, rng: np.random.Generator, count: int) -> np.ndarray:
+    """New values, seen as these were but all exact, with a last axis for the `count` draws in `law`."""
+    values = observations.values
+    if observations.kind != "top_k":
+        return margin_of(observations, law, bounds_of(observations)).draw(rng, (values.size, count))
+    arrivals = rng.standard_exponential((*values.shape[::-1], count)).cumsum(axis=0)
+    return np.where(np.isnan(values)[..., None], np.nan, law.value(-np.log(arrivals)).swapaxes(0, 1))

@@ -1,0 +1,103 @@
+"""Draws of a tail's parameters, from a built-in model or from anywhere else."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from evtbayes._version import __version__
+from evtbayes.core.observations import Observations
+from evtbayes.core.problem import Problem
+from evtbayes.core.tail import Tail
+from evtbayes.errors import DataError
+
+
+@dataclass(frozen=True)
+class Run:
+    """How the draws were made."""
+
+    sampler: str
+    reason: str
+    seed: int
+    diagnostics: dict[str, float]
+    versions: dict[str, str] = field(
+        default_factory=lambda: {"evtbayes": __version__, "numpy": np.__version__}
+    )
+
+
+class Candidate(NamedTuple):
+    """One threshold of an average over thresholds."""
+
+    problem: Problem
+    weight: float
+
+
+@dataclass(eq=False)
+class Posterior:
+    """`draws` and `stats` are (chains, draws, ...); `dims` names any further axes, and `coords` labels them.
+
+    For an average over thresholds, `problem` is the weightiest of the `candidates`, and the tail's
+    observations are the peaks beyond the most extreme one, which every draw describes.
+    """
+
+    draws: dict[str, np.ndarray]
+    tail: Tail
+    run: Run
+    problem: Problem | None = None
+    warnings: list[str] = field(default_factory=list)
+    stats: dict[str, np.ndarray] = field(default_factory=dict)
+    dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    coords: Mapping[str, np.ndarray] = field(default_factory=dict)
+    candidates: tuple[Candidate, ...] = ()
+
+    @property
+    def observations(self) -> Observations:
+        return self.tail.observations
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Chains and draws."""
+        return next(iter(self.draws.values())).shape[:2]
+
+    @cached_property
+    def named(self) -> dict[str, np.ndarray]:
+        """Each parameter with the chains joined, as its last axis."""
+        return {name: np.moveaxis(d.reshape(-1, *d.shape[2:]), 0, -1) for name, d in self.draws.items()}
+
+    @cached_property
+    def scalars(self) -> dict[str, np.ndarray]:
+        """The draws of every single number, under names such as `mu[north]`."""
+        found = {}
+        for name, draws in self.named.items():
+            for index in np.ndindex(draws.shape[:-1]):
+                labels = (
+                    str(self.coords[dim][i]) for dim, i in zip(self.dims.get(name, ()), index, strict=True)
+                )
+                found[f"{name}[{', '.join(labels)}]" if index else name] = draws[index]
+        return found
+
+    def labelled(self, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
+        """Arrays that start with (chains, draws). Further axes are a parameter's, or those of the data."""
+        variables = {
+            name: (("chain", "draw", *self.dims.get(name, ("observation", "rank")))[: array.ndim], array)
+            for name, array in arrays.items()
+        }
+        used = {dim: self.coords[dim] for name in arrays for dim in self.dims.get(name, ())}
+        return xr.Dataset(
+            variables, {"chain": np.arange(self.shape[0]), "draw": np.arange(self.shape[1])} | used
+        )
+
+    def need_problem(self, what: str) -> Problem:
+        if self.problem is None:
+            raise DataError(
+                f"{what} needs the model's likelihood and prior, and this fit has only its draws. "
+                "Use PyMC and ArviZ on your own model for that."
+            )
+        return self.problem
+
+    def need_values(self, what: str) -> None:
+        if not self.observations.values.size:
+            raise DataError(f"{what} needs the data, and this fit has only draws; give from_draws observed=.")

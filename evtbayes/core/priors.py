@@ -1,0 +1,83 @@
+"""The built-in priors' densities. `evtbayes.priors` builds them from a user's arguments."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evtbayes.formulas.variate import Array
+
+
+class Marginal(ABC):
+    """A prior for one parameter, in the data's units."""
+
+    support: tuple[float, float] = (-np.inf, np.inf)
+    lost: str | None = None  # why a saved prior could not be rebuilt
+    built_in = True  # and so quick enough for the direct sampler
+
+    @abstractmethod
+    def logp(self, x: Array, xp: Any) -> Array:
+        """The log-density within `support`, up to a constant."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray: ...
+
+
+@dataclass(frozen=True)
+class Normal(Marginal):
+    mean: float
+    sd: float
+
+    def logp(self, x: Array, xp: Any) -> Array:
+        return -0.5 * ((x - self.mean) / self.sd) ** 2
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.normal(self.mean, self.sd, count)
+
+
+@dataclass(frozen=True)
+class LogNormal(Marginal):
+    median: float
+    log_sd: float
+    support = (0.0, np.inf)
+
+    def logp(self, x: Array, xp: Any) -> Array:
+        return -0.5 * (xp.log(x / self.median) / self.log_sd) ** 2 - xp.log(x)
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return self.median * rng.lognormal(0, self.log_sd, count)
+
+
+@dataclass(frozen=True)
+class MartinsStedinger(Marginal):
+    support = (-0.5, 0.5)
+
+    def logp(self, x: Array, xp: Any) -> Array:
+        return 8 * xp.log(0.5 + x) + 5 * xp.log(0.5 - x)
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.beta(9, 6, count) - 0.5
+
+
+@dataclass(frozen=True)
+class PenalisedComplexity(Marginal):
+    rate: float
+    support = (-1.0, 1.0)
+
+    def logp(self, x: Array, xp: Any) -> Array:
+        return -self.rate * xp.abs(x) / xp.sqrt(1 - x) + xp.log(1 - x / 2) - 1.5 * xp.log(1 - x)
+
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        distance = rng.laplace(0, 1 / self.rate, count)
+        return 2 * distance / (distance + np.sqrt(distance**2 + 4))
+
+
+@dataclass(frozen=True)
+class ColesTawn:
+    """Gamma laws for the first return level and for each step to the next."""
+
+    periods: Sequence[float]
+    shapes: Sequence[float]
+    rates: Sequence[float]

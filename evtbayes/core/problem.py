@@ -1,0 +1,180 @@
+"""What the samplers and the optimiser work on."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from evtbayes.checks import plural
+from evtbayes.core.charts import choose_chart
+from evtbayes.core.frequency import counts_of
+from evtbayes.core.joint_prior import TRUNCATED, WIDE, Choice, JointPrior
+from evtbayes.core.likelihood import Likelihood, RateLikelihood
+from evtbayes.core.observations import Observations
+from evtbayes.core.optimise import Optimum, maximise, settle
+from evtbayes.core.parameters import Parameters
+from evtbayes.core.starts import standard_units, starting_theta
+from evtbayes.core.tail import Tail
+from evtbayes.core.target import Target
+from evtbayes.core.terms import terms_of
+from evtbayes.errors import DataError
+
+
+class Problem:
+    """The likelihood and prior of some observations, with the chart and the mode of their posterior.
+
+    `widths` are those of the default prior. A `power` under 1 discounts values that are not independent.
+    """
+
+    def __init__(
+        self,
+        observations: Observations,
+        choice: Choice | None = None,
+        widths: Sequence[float] | None = None,
+        power: float = 1.0,
+    ) -> None:
+        self.observations, self.choice = observations, choice or {}
+        self.widths = tuple(widths or (TRUNCATED if observations.kind == "truncated" else WIDE))
+        check_spread(observations, sum(observations.free))
+        self.parameters = parameters = Parameters(observations, *map(float, standard_units(observations)))
+        self.tail = Tail(observations, parameters)
+        rate = None
+        if observations.rate_years is not None and observations.rate_peaks is not None:
+            expected = self.tail.rate * observations.rate_years
+            rate = RateLikelihood(parameters.predictors.bases[4], observations.rate_peaks, expected)
+        terms = terms_of(observations, parameters.standardise)
+        self.likelihood = Likelihood(terms, parameters.predictors, rate, power)
+        self.counts = counts_of(observations, independent_share(observations))
+
+    @cached_property
+    def levels_off(self) -> bool:
+        """Whether the likelihood tends to a constant in some direction, as it does under truncation."""
+        observations = self.observations
+        if observations.window is None:
+            return False
+        low, high = self.parameters.standardise(observations.inner_ends(observations.window))
+        return bool(np.isfinite(high).any() or (low > (0 if observations.parent == "gpd" else -np.inf)).any())
+
+    @cached_property
+    def prior(self) -> JointPrior:
+        return JointPrior(self.choice, self.parameters, self.widths, lambda: self.tail.counting("year"))
+
+    def prior_draws(self, rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
+        """A constant rate of exceedance, which has no prior of the user's, stays at its estimate."""
+        fixed = {name: np.full(count, tally.estimate) for name, tally in self.counts.items()}
+        return self.parameters.named(self.prior.draw(rng, count)) | fixed
+
+    @cached_property
+    def start(self) -> np.ndarray:
+        return starting_theta(self.observations, self.parameters)
+
+    @cached_property
+    def target(self) -> Target:
+        """The log-posterior."""
+        prior = self.prior
+        return Target(
+            self.likelihood, choose_chart(self.likelihood, prior.shape_range, prior.walls), prior.logp
+        )
+
+    @cached_property
+    def mode(self) -> Optimum:
+        """The posterior's mode and its normal approximation, in the chart's coordinates."""
+        target = self.target
+        with np.errstate(all="ignore"):
+            start = target.chart.encode(self.start)
+            if not self.prior.is_default and target(start[:, None])[0] == -np.inf:
+                drawn = self.prior.draw(np.random.default_rng(0), 200)
+                starts = np.array([target.chart.encode(theta) for theta in drawn.T]).T
+                start = starts[:, np.argmax(target(starts))]
+        smooth = self.prior.is_default and self.parameters.predictors.stationary
+        mode = maximise(target, start, rough=smooth)
+        if mode.value == -np.inf:
+            raise DataError("The prior has no mass where the data can be. Is it in the data's units?")
+        return mode if smooth and mode.converged else settle(target, mode)
+
+    @cached_property
+    def vague_mode(self) -> tuple[np.ndarray, np.ndarray]:
+        """theta, as a column, and its deviations under a prior that says next to nothing, even of xi."""
+        twin = Problem(self.observations, {}, (*self.widths[:2], 2.0), self.likelihood.power)
+        theta, point, root = twin.target.theta, twin.mode.point[:, None], twin.mode.root
+        return theta(point), np.linalg.norm(theta(point + root) - theta(point - root), axis=1) / 2
+
+    @cached_property
+    def likelihood_optimum(self) -> tuple[Target, Optimum]:
+        """The log-likelihood and its maximum; or, not `converged`, the highest point that was reached."""
+        target, shape = (
+            Target(self.likelihood, choose_chart(self.likelihood)),
+            self.parameters.predictors.blocks[2],
+        )
+        found = []
+        for xi in (None, 0.0, 0.7, -0.3) if shape.stop > shape.start else (None,):
+            theta = self.start.copy()
+            if xi is not None:
+                theta[shape.start] = xi
+            with np.errstate(all="ignore"):
+                found.append(maximise(target, target.chart.encode(theta)))
+            if found[-1].converged:
+                return target, found[-1]
+        return target, max(found, key=lambda optimum: optimum.value)
+
+    @cached_property
+    def unit_terms(self) -> np.ndarray:
+        """What turns each observation's log-likelihood from standardised units into the data's."""
+        parameters, groups = self.parameters, self.likelihood.terms
+        total = np.zeros(max(group.unit.max() for group in groups) + 1)
+        for group in groups:
+            if group.is_density:
+                log_x = parameters.sign * (parameters.centre + parameters.scale * group.values[0])
+                np.add.at(total, group.unit, -np.log(parameters.scale) - parameters.family.log * log_x)
+        return total
+
+    @cached_property
+    def of_single_values(self) -> "Problem":
+        """For declustered peaks, the problem of all exceedances, discounted for their dependence.
+
+        The power is Ribatet, Cooley and Davison's (2012) adjustment of magnitude, with scores summed by
+        cluster.
+        """
+        every = self.observations.all_exceedances
+        if every is None or every.cluster is None:
+            return self
+        power = independent_share(every)
+        if every.kind == "peaks":
+            plain = Problem(every)
+            size, point, step = len(plain.parameters), plain.mode.point[:, None], 1e-3 * plain.mode.root
+            with np.errstate(all="ignore"):
+                both = plain.likelihood.pointwise(list(plain.target.theta(point + np.hstack([step, -step]))))
+            scores = np.zeros((every.cluster.max() + 1, size))
+            np.add.at(scores, every.cluster, each := both[:, :size] - both[:, size:])
+            power = float(np.clip((each**2).sum() / (scores**2).sum(), power, 1))
+        return Problem(every, self.choice, self.widths, power)
+
+
+def independent_share(observations: Observations) -> float:
+    """How much a count of clustered exceedances is worth: its mean over its variance."""
+    if observations.cluster is None:
+        return 1.0
+    sizes = np.bincount(observations.cluster)
+    return float(sizes.sum() / (sizes @ sizes))
+
+
+def check_spread(observations: Observations, parameters: int) -> None:
+    """Refuse values that are too few, or too alike, for that many parameters."""
+    values = observations.measured
+    noun = "exceedance" if observations.over_threshold else "value"
+    noun = noun if values.size == np.isfinite(observations.values).sum() else f"uncensored {noun}"
+    # Weissman's exact theory starts at k = 2.
+    needed = 2 if parameters == 2 and observations.one_sample else parameters + 1
+    if values.size < needed:
+        raise DataError(
+            f"Too few values: {plural(values.size, noun)}, where this model needs at least {needed}."
+        )
+    if values.min() == values.max():
+        raise DataError(
+            f"All {values.size:,} {noun}s are equal ({values[0]:z.10g}), so they say nothing of a tail."
+        )
+    if observations.rounding and np.ptp(values) < 1.5 * observations.rounding:
+        raise DataError(
+            f"The {noun}s span less than two steps of the rounding, {observations.rounding:g}, so they say "
+            "nothing of a tail. Check the step, or fit more of the data."
+        )

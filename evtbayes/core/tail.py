@@ -1,0 +1,141 @@
+"""The map from parameters to levels and chances, per year or per value."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.checks import as_number
+from evtbayes.core.law import Counting, Law, Named
+from evtbayes.core.observations import Observations
+from evtbayes.errors import DataError
+
+NO_TIME = (
+    "Return periods need a time scale: give per_year= (observations a year), years= (the length of "
+    "a record of events), or a series with a time index."
+)
+
+
+@dataclass(frozen=True)
+class Places:
+    """The rows of covariates, or the stations, at which laws are wanted."""
+
+    table: pd.DataFrame | None = None  # as asked for; an answer has the dimension `at` for its rows
+    design: Mapping[str, np.ndarray] = field(default_factory=dict)  # what the laws are computed from
+    dims: Mapping[str, np.ndarray] = field(default_factory=dict)  # the draws' own, each with its labels
+    thresholds: np.ndarray | None = None  # of each, if they differ
+
+    @property
+    def per_row(self) -> int:
+        """The number of laws for each row of the table."""
+        return int(np.prod([len(labels) for labels in self.dims.values()]))
+
+
+class Regression(Protocol):
+    """How the law depends on named parameters and on the place: a model's formulas, or draws by station."""
+
+    @property
+    def covariates(self) -> pd.DataFrame | None:
+        """The known places, with a column for all that `locate` needs."""
+
+    def locate(self, at: Any) -> Places: ...
+
+    def fitted(self, rows: np.ndarray) -> Places: ...
+
+    def law(self, named: Named, places: Places) -> Law: ...
+
+
+def as_block_size(size: Any, name: str = "block_size") -> float | None:
+    if size is not None and as_number(size, name) < 1:
+        raise DataError(f"{name} is the number of observations behind each block, at least 1; got {size!r}.")
+    return None if size is None else float(size)
+
+
+@dataclass(frozen=True)
+class Tail:
+    """All that a question needs but the parameters' values."""
+
+    observations: Observations
+    regression: Regression
+
+    def fitted_law(self, named: Named) -> Law:
+        """The law of each value, as (values or 1, draws)."""
+        return self.regression.law(named, self.regression.fitted(self.observations.rows))
+
+    @cached_property
+    def seasons(self) -> pd.DataFrame | None:
+        """The covariates through the last whole year, if the law changes as much within a year as between."""
+        year = self.observations.last_year
+        if year is None:
+            return None
+        within = self.regression.locate(year).design
+        overall = self.regression.locate(self.regression.covariates).design
+        swings = (np.ptp(within[name], axis=0) > np.ptp(overall[name], axis=0) / 2 for name in within)
+        return year if any(np.any(swing) for swing in swings) else None
+
+    def counting(self, per: str, block_size: float | None = None) -> Counting:
+        """Chances per `"year"`, as return periods count them; per `"value"`; or as a yearly `"count"`.
+
+        `"any"` is the probability that a year passes a level, which for peaks is not their yearly count.
+        """
+        kind = self.observations.kind
+        if kind == "truncated":
+            return self._of_one_draw(per)
+        return (
+            self._of_exceedances(per)
+            if self.observations.over_threshold
+            else self._of_blocks(per, block_size)
+        )
+
+    def _of_blocks(self, per: str, block_size: float | None) -> Counting:
+        observations, sign = self.observations, self.observations.direction
+        blocks = observations.per_year or 1.0
+        if per in ("year", "any"):
+            return Counting("any", blocks)
+        edge = sign * np.nanmin(sign * observations.values) if observations.values.size else None
+        if per == "count":
+            return Counting("count", blocks, edge=edge)
+        size = as_block_size(block_size) or observations.block_size
+        if size is None:
+            raise DataError(
+                "This is a question about single observations, and the model has seen only the extremes. "
+                "Give block_size= (n= for one sample): the number of independent observations behind them. "
+                'For the chance that a year passes a level, use exceedance_probability(levels, per="year").'
+            )
+        if observations.one_sample:
+            # Weissman's approximation, under which his exact intervals are the credible ones.
+            highest = 0.5 if size > 2 * observations.values.size else 1.0
+            return Counting("count", 1 / size, highest=highest, edge=edge, floor=-np.log(size), single=True)
+        return Counting("any", 1 / size, highest=0.5 if size > 1 else 1.0, edge=edge if size > 1 else None)
+
+    def _of_exceedances(self, per: str) -> Counting:
+        observations = self.observations
+        share, threshold = observations.exceedances / observations.series_size, observations.threshold
+        if observations.kind == "peaks" and per == "value":
+            return Counting("count", share, "zeta", share, threshold, floor=0.0)
+        rate = self.rate
+        if observations.kind == "peaks":
+            peaks = Counting("count", rate, "rate", rate, threshold, floor=0.0)
+            return replace(peaks, link="any", highest=-np.expm1(-rate)) if per == "any" else peaks
+        if per in ("year", "any"):
+            return Counting("any", highest=-np.expm1(-rate), threshold=threshold)
+        weight = share / rate if per == "value" else 1.0
+        return Counting("count", weight, highest=weight * rate, threshold=threshold)
+
+    @property
+    def rate(self) -> float:
+        """The peaks a year that were observed."""
+        if self.observations.years is None:
+            raise DataError(NO_TIME)
+        return self.observations.values.size / self.observations.years
+
+    def _of_one_draw(self, per: str) -> Counting:
+        observations = self.observations
+        if per in ("count", "any"):
+            raise DataError("A truncated sample has no time scale. Ask per claim, or use Peaks with years=.")
+        if observations.parent == "gpd":
+            return Counting("count", threshold=observations.threshold, floor=0.0, single=True)
+        return Counting("any" if observations.sign == observations.direction else "none")

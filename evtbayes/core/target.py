@@ -1,0 +1,46 @@
+"""A log-density in free coordinates: what the optimiser climbs and the samplers draw from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evtbayes.core.charts import Chart
+from evtbayes.core.likelihood import Likelihood
+
+# With a smaller standardised sigma, mu rounds onto a value, and the density shows a false peak.
+_LEAST_LOG_SIGMA = -25
+
+
+@dataclass(frozen=True)
+class Target:
+    """The log-posterior, or without a prior the log-likelihood, which needs no Jacobian."""
+
+    likelihood: Likelihood
+    chart: Chart
+    log_prior: Callable[[Sequence[np.ndarray]], Any] | None = None
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        parts = [self._log_density(part) for part in self._split(u)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def theta(self, u: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.hstack([np.array(self.chart.decode(list(part))[0]) for part in self._split(u)])
+
+    def _split(self, u: np.ndarray) -> list[np.ndarray]:
+        # With covariates a chart holds a number for every row and point.
+        predictors = self.likelihood.predictors
+        step = 4096 if predictors.stationary else max(8, 2**17 // len(predictors.bases[1]))
+        return [u[:, start : start + step] for start in range(0, u.shape[1], step)]
+
+    def _log_density(self, u: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            theta, log_jacobian = self.chart.decode(list(u))
+            value = self.likelihood(theta)
+            if self.log_prior is not None:
+                value += self.log_prior(theta) + log_jacobian
+        # Only overflow, or a prior's wall, gives a value that is not finite.
+        resolved = theta[self.likelihood.predictors.blocks[1].start] > _LEAST_LOG_SIGMA
+        return np.where(np.isfinite(value) & resolved, value, -np.inf)

@@ -1,0 +1,114 @@
+"""The maximum of a likelihood, with delta and profile intervals for any function of the parameters."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from evtbayes.checks import as_probability, one_of
+from evtbayes.classical.intervals import normal_score
+from evtbayes.core.law import Named
+from evtbayes.core.optimise import jacobian
+from evtbayes.core.problem import Problem
+from evtbayes.errors import FitError, Note, warn
+from evtbayes.inference.profile import Region
+
+# From parameters, each with a last axis of points, to (quantities, points).
+type Quantities = Callable[[Named], np.ndarray]
+
+
+def stacked(named: Named) -> np.ndarray:
+    return np.array(list(named.values()))
+
+
+def why_no_maximum(problem: Problem) -> str | None:
+    """The end of a sentence about the estimate, if there is none."""
+    target, optimum = problem.likelihood_optimum
+    if optimum.converged:
+        return None
+    rows = np.arange(problem.observations.row_count)
+    _, log_sigma, xi = problem.parameters.predictors(list(target.theta(optimum.point[:, None])), rows)
+    if np.min(xi) < -0.98:
+        return "does not exist: the likelihood keeps rising as xi falls to its limit of -1"
+    if np.max(xi) > 3 or (np.min(log_sigma) < -12 and not problem.levels_off):
+        return "does not exist: the likelihood is unbounded, with a spike on a few tied or nearly tied values"
+    if problem.levels_off:
+        return "does not exist: the likelihood keeps rising as ever more of the law lies outside the bounds"
+    return "was not found: the likelihood has no clear peak, so the data may be too few for this model"
+
+
+class Maximum:
+    """Raises `FitError` if the likelihood has none."""
+
+    def __init__(self, problem: Problem) -> None:
+        if cause := why_no_maximum(problem):
+            raise FitError(f"The maximum likelihood estimate {cause}. The Bayesian fit does not need it.")
+        self.problem, (self._target, optimum) = problem, problem.likelihood_optimum
+        self._size = optimum.point.size
+        # For peaks these two leave the rate out, however it is modelled.
+        of_rate, rate = problem.parameters.predictors.blocks[4], problem.likelihood.rate
+        counted = rate(list(self._target.theta(optimum.point[:, None]))[of_rate])[0] if rate else 0
+        self.loglik = float(optimum.value - counted + problem.unit_terms.sum())
+        self.aic = 2 * of_rate.start - 2 * self.loglik
+        # Constant rates of exceedance are further coordinates, independent of the rest.
+        root = np.diag([0.0] * self._size + [count.deviation for count in problem.counts.values()])
+        root[: self._size, : self._size] = optimum.root
+        self._optimum = optimum._replace(
+            point=np.append(optimum.point, np.zeros(len(problem.counts))), root=root
+        )
+        self.estimates = self._named(self._optimum.point[:, None])
+        self._regions: dict[float, Region] = {}
+
+    @property
+    def warnings(self) -> list[str]:
+        if (
+            not self.problem.observations.free[2]
+            or (xi := self.problem.tail.fitted_law(self.estimates).xi.min()) > -0.5
+        ):
+            return []
+        text = (
+            f"The estimate of xi is {xi:.2f}. At -0.5 and below, the usual standard errors and intervals "
+            "of maximum likelihood do not hold; use the Bayesian intervals."
+        )
+        return [Note(text, "irregular_mle")]
+
+    def _named(self, u: np.ndarray) -> dict[str, np.ndarray]:
+        named = self.problem.parameters.named(self._target.theta(u[: self._size]))
+        for (name, count), steps in zip(self.problem.counts.items(), u[self._size :], strict=True):
+            named[name] = count.near_peak(steps)[0]
+        return named
+
+    def _log_likelihood(self, u: np.ndarray) -> np.ndarray:
+        counts = zip(self.problem.counts.values(), u[self._size :], strict=True)
+        return self._target(u[: self._size]) + sum(count.near_peak(steps)[1] for count, steps in counts)
+
+    def errors(self, quantities: Quantities) -> np.ndarray:
+        return np.linalg.norm(jacobian(lambda u: quantities(self._named(u)), self._optimum), axis=-1)
+
+    def _region(self, prob: float) -> Region:
+        if prob not in self._regions:
+            self._regions[prob] = Region(self._log_likelihood, self._optimum, prob)
+        return self._regions[prob]
+
+    def linear_ranges(self, prob: float) -> np.ndarray:
+        """Profile intervals of the standardised mu and log sigma."""
+        count = self.problem.parameters.predictors.blocks[1].stop
+        with np.errstate(all="ignore"):
+            return self._region(prob).range(lambda u: self._target.theta(u[: self._size])[:count])
+
+    def intervals(
+        self, quantities: Quantities, prob: float, method: str | None, positive: bool = False
+    ) -> np.ndarray:
+        """Estimates, lower ends and upper ends; positive quantities are worked on a log scale."""
+        prob, method = as_probability(prob), one_of(method or "profile", ("profile", "delta"), "method")
+        scaled: Quantities = (lambda named: np.log(quantities(named))) if positive else quantities
+        with np.errstate(all="ignore"):
+            estimate = scaled(self.estimates)[:, 0]
+            if method == "delta":
+                reach = normal_score(prob) * self.errors(scaled)
+                ends = np.array([estimate - reach, estimate + reach])
+            else:
+                ends = self._region(prob).range(lambda u: scaled(self._named(u)))
+            result = np.vstack([estimate, ends])
+            if np.isnan(result).any():
+                warn(f"An end of a {method} interval could not be found, and is given as NaN.", "no_interval")
+            return np.exp(result) if positive else result

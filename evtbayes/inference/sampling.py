@@ -1,0 +1,139 @@
+"""Choosing a sampler, running it and checking what it gives."""
+
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from evtbayes.checks import as_count, as_probability, as_seed, one_of
+from evtbayes.core.posterior import Candidate, Posterior, Run
+from evtbayes.core.problem import Problem
+from evtbayes.core.tail import Tail
+from evtbayes.errors import DataError
+from evtbayes.inference import cautions, direct
+from evtbayes.inference.diagnostics import mixing
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `Model.fit`."""
+
+    draws: int = 1000
+    chains: int = 4
+    sampler: str = "auto"
+    random_seed: Any = None
+    progressbar: bool | None = None
+    tune: int | None = None
+    target_accept: float | None = None
+    cores: int | None = None
+
+    def checked(self) -> "Settings":
+        return Settings(
+            as_count(self.draws, "draws", 20),
+            as_count(self.chains, "chains"),
+            one_of(self.sampler, ("auto", "nuts", "direct"), "sampler"),
+            as_seed(self.random_seed),
+            sys.stderr.isatty() if self.progressbar is None else self.progressbar,
+            None if self.tune is None else as_count(self.tune, "tune"),
+            None if self.target_accept is None else as_probability(self.target_accept, "target_accept"),
+            None if self.cores is None else as_count(self.cores, "cores"),
+        )
+
+
+def sample(problem: Problem, settings: Settings) -> Posterior:
+    settings, prior = settings.checked(), problem.prior
+    draws, chains, seed = settings.draws, settings.chains, settings.random_seed
+    if prior.unusable:
+        raise DataError(prior.unusable)
+    if prior.is_flat and problem.levels_off:
+        cautions.check_proper(problem)
+    may_switch = settings.sampler == "auto"
+    sampler, reason = _choose(problem) if may_switch else (settings.sampler, "it was asked for")
+    if sampler == "direct":
+        rng = np.random.default_rng(seed)
+        run = direct.sample(problem.target, problem.mode, draws, chains, rng, problem.levels_off)
+        if may_switch and run.fault:
+            sampler, reason = "nuts", f"the direct sampler failed a check ({run.fault})"
+        else:
+            theta, diagnostics, stats = run.theta, run.diagnostics, {"lp": run.log_density}
+            named = problem.parameters.named(theta) | _draw_counts(problem, rng, (chains, draws))
+    if sampler == "nuts":
+        from evtbayes.pymc_backend.nuts import sample_nuts
+
+        options = {name: getattr(settings, name) for name in ("tune", "target_accept", "cores")}
+        theta, named, stats = sample_nuts(problem, draws, chains, seed, bool(settings.progressbar), **options)
+        diagnostics = mixing(np.array(list(named.values())))._asdict()
+        diagnostics["divergences"] = int(stats["diverging"].sum())
+    messages = [
+        *problem.observations.warnings,
+        *cautions.of_sampling(diagnostics, draws * chains),
+        *cautions.of_influence(problem, theta.reshape(len(theta), -1)),
+    ]
+    return Posterior(named, problem.tail, Run(sampler, reason, seed, diagnostics), problem, messages, stats)
+
+
+def _choose(problem: Problem) -> tuple[str, str]:
+    if not problem.prior.is_built_in:
+        return "nuts", "the prior is a PyMC distribution"
+    if len(problem.parameters) > direct.MOST_PARAMETERS:
+        return "nuts", f"the model has more than {direct.MOST_PARAMETERS} parameters"
+    return "direct", "the model has few parameters and a built-in prior, and the checks passed"
+
+
+def _draw_counts(problem: Problem, rng: np.random.Generator, size: tuple[int, int]) -> dict[str, np.ndarray]:
+    unscaled = {count.tally: count.draw(rng, size) for count in problem.counts.values()}
+    return {name: count.factor * unscaled[count.tally] for name, count in problem.counts.items()}
+
+
+def weightiest(candidates: Sequence[Candidate]) -> Problem:
+    return max(candidates, key=lambda candidate: candidate.weight).problem
+
+
+def mixed_tail(candidates: Sequence[Candidate], drawn: np.ndarray) -> Tail:
+    """The tail that all draws describe: that beyond the most extreme of the thresholds `drawn`."""
+    used = [c.problem.observations for c in candidates if c.problem.observations.threshold in drawn]
+    return Tail(used[-1], weightiest(candidates).parameters)
+
+
+def sample_mixture(candidates: Sequence[Candidate], settings: Settings) -> Posterior:
+    """Each threshold, from the least extreme up, gives its share of the draws of every chain."""
+    settings = settings.checked()
+    rng, shape = np.random.default_rng(settings.random_seed), (settings.chains, settings.draws)
+    ends = np.cumsum([0, *(candidate.weight for candidate in candidates)])
+    shares = np.diff(np.round(ends / ends[-1] * settings.draws)).astype(int).tolist()
+    parts = [
+        # Runs much shorter than this could not be checked.
+        (
+            sample(problem, replace(settings, draws=max(share, min(250, settings.draws)), random_seed=rng)),
+            share,
+        )
+        for (problem, _), share in zip(candidates, shares, strict=True)
+        if share
+    ]
+    order = rng.permuted(np.broadcast_to(np.arange(settings.draws), shape), axis=1)
+
+    def mixed(arrays: Sequence[np.ndarray]) -> np.ndarray:
+        kept = [array[:, :share] for array, (_, share) in zip(arrays, parts, strict=True)]
+        return np.take_along_axis(np.hstack(kept), order, axis=1)
+
+    main = max(parts, key=lambda part: part[1])[0]
+    draws = {name: mixed([part.draws[name] for part, _ in parts]) for name in main.draws}
+    draws["threshold"] = mixed([np.full(part.shape, part.observations.threshold) for part, _ in parts])
+    runs = [part.run.diagnostics for part, _ in parts]
+    # Shuffling hides what each run's own draws had in common, so their effective shares are added up.
+    diagnostics = {
+        name: max(run.get(name, 0) for run in runs) for name in set().union(*runs) - {"acceptance"}
+    }
+    for name in ("ess_bulk", "ess_tail"):
+        diagnostics[name] = sum(part.run.diagnostics[name] * share / part.shape[1] for part, share in parts)
+    diagnostics["r_hat"] = mixing(np.array([draws[name] for name in main.draws])).r_hat
+    if "divergences" in diagnostics:
+        diagnostics["divergences"] = sum(run.get("divergences", 0) for run in runs)
+    problem = weightiest(candidates)
+    messages = [*problem.observations.warnings, *cautions.of_sampling(diagnostics, shape[0] * shape[1])]
+    messages += [message for message in main.warnings if getattr(message, "kind", "") in cautions.INFLUENCE]
+    run = replace(main.run, seed=settings.random_seed, diagnostics=dict(sorted(diagnostics.items())))
+    tail = mixed_tail(candidates, np.unique(draws["threshold"]))
+    return Posterior(draws, tail, run, problem, messages, candidates=tuple(candidates))

@@ -1,0 +1,92 @@
+"""Weights for an average over thresholds (Northrop, Attalides and Jonathan 2017)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from evtbayes.checks import as_vector
+from evtbayes.core.observations import Observations
+from evtbayes.core.problem import Problem
+from evtbayes.core.terms import value_terms
+from evtbayes.errors import DataError
+from evtbayes.inference.proposal import Proposal
+from evtbayes.model.exceedances import RawSeries
+
+FEWEST_PEAKS = 10
+_CANDIDATES, _FEWEST, _MOST = 7, 40, 1000
+_POINTS = 1500
+
+
+def candidate_thresholds(series: RawSeries, given: Any) -> np.ndarray:
+    """On the inner scale, ascending. By default they leave from 1,000 values down to 40."""
+    if given is not None:
+        levels = np.unique(series.sign * as_vector(given, "thresholds"))
+        if np.isnan(levels).any() or levels.size < 2:
+            raise DataError("thresholds must be two or more different numbers, in the data's units.")
+        return levels
+    distinct, ties = np.unique(series.inner[series.observed], return_counts=True)
+    # Midway between recorded values, which is where rounding puts the boundary.
+    levels, beyond = (distinct[1:] + distinct[:-1])[::-1] / 2, np.cumsum(ties[::-1])[:-1]
+    # A list of events is all tail already, but most of a raw series is not.
+    most = min(_MOST, series.observed.size // (1.25 if series.irregular else 4))
+    counts = np.geomspace(np.clip(most / 3, 15, _FEWEST), max(most, 15), _CANDIDATES)
+    chosen = np.unique(np.maximum(np.searchsorted(beyond, counts.round(), "right") - 1, 0))
+    # A shape needs a few distinct values, and values that are not censored.
+    measured = np.isfinite(series.intervals.at_most - series.intervals.at_least)[series.order]
+    usable = [
+        i
+        for i in chosen
+        if 2 <= i < levels.size and (series.inner[measured] > levels[i]).sum() >= FEWEST_PEAKS
+    ]
+    return levels[usable][::-1]
+
+
+def _log_mean(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    top = logs.max(axis=-1)
+    return top + np.log(np.exp(logs - top[..., None]) @ weights)
+
+
+def _score(training: Observations, validation: Observations, rng: np.random.Generator) -> float:
+    """The leave-one-out log score of the peaks beyond the most extreme threshold, and of their number."""
+    problem = Problem(training)
+    target, proposal = problem.target, Proposal.around(problem.mode.point, 1.1 * problem.mode.root)
+    points = proposal.draw(rng, _POINTS)
+    log_weights = target(points) - proposal.log_density(points)
+    kept = log_weights > log_weights.max() - 25
+    weights = np.exp(log_weights[kept] - log_weights.max())
+    weights /= weights.sum()
+    law = problem.tail.fitted_law(problem.parameters.named(target.theta(points[:, kept])))
+    rows = np.arange(len(validation.values))
+    densities = np.empty((rows.size, weights.size))
+    for group in value_terms("gpd", validation.inner_ends(validation.interval), rows, rows):
+        t = law.variate(law.sign * group.values[..., None])
+        densities[group.row] = group.evaluate(np.log(law.sigma), law.xi, *t)
+    # The count is independent of the sizes, and leaving one of its events out takes 1 from its gamma
+    # posterior.
+    count = len(training.values)
+    expected = count * np.exp(-law.variate(validation.threshold))[0] @ weights
+    return float(rows.size * np.log(count - 0.5) - _log_mean(-densities, weights).sum() - expected)
+
+
+def weights_of(candidates: Sequence[Observations]) -> np.ndarray:
+    """From GPDs without covariates under the default prior, so that the weights depend on the data alone."""
+    cleared: dict[str, Any] = dict.fromkeys(("covariates", "row", "exposure", "stretch", "rate_years"))
+    plain = [
+        replace(
+            each,
+            kind="peaks",
+            family="gpd" if each.free[2] or each.fixed_xi is not None else "exponential",
+            formulas={},
+            **cleared,
+        )
+        for each in candidates
+    ]
+    with np.errstate(all="ignore"):
+        # The same points for every threshold, so that their noise largely cancels.
+        scores = np.nan_to_num(
+            [_score(each, plain[-1], np.random.default_rng(0)) for each in plain], nan=-1e300
+        )
+    weights = np.exp(scores - scores.max())
+    return weights / weights.sum()

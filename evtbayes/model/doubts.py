@@ -1,0 +1,130 @@
+"""What looks wrong in the data, before any fit."""
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from evtbayes.checks import plural
+from evtbayes.core.observations import Observations
+from evtbayes.core.problem import Problem, check_spread
+from evtbayes.errors import DataError, Note
+from evtbayes.model.intervals import boundary_above, step_of
+
+# The size of each test that may end in a warning, which must be rare on sound data.
+TEST_SIZE = 0.005
+
+
+def of_data(problem: Problem) -> list[str]:
+    observations = problem.observations
+    check_spread(observations, problem.parameters.predictors.blocks[4].start)
+    values = observations.gauged[
+        np.isfinite(observations.interval[:, : len(observations.gauged)]).all(axis=0)
+    ]
+    if not values.size:
+        return []
+    rounded = (
+        [] if observations.rounding else [*_rounding(observations, values), *_ties(observations, values)]
+    )
+    return [*rounded, *_codes(values), *_trend(observations)]
+
+
+def _rounding(observations: Observations, values: np.ndarray) -> list[str]:
+    """Coarse steps blur the spread; and a threshold off the middle of a step biases every excess alike."""
+    if np.unique(values).size > 0.8 * values.size or (step := step_of(values)) is None:
+        return []
+    sign, bias = observations.direction, 0.0
+    if observations.threshold is None:
+        scale = np.std(np.clip(values, *np.quantile(values, [0.05, 0.95])))
+    else:
+        thresholds = np.broadcast_to(
+            observations.row_thresholds[observations.rows], observations.values.shape
+        )
+        scale = np.median(sign * (observations.values - thresholds)) / np.log(2)
+        if observations.over_threshold:
+            bias = np.mean(boundary_above(sign * thresholds, sign * values[0], step) - sign * thresholds)
+    if step < 0.5 * scale and abs(bias) * np.sqrt(values.size) < 0.7 * scale:
+        return []
+    text = (
+        f"The values are rounded to {step:g}, which is coarse enough to bias this fit. "
+        f"Give rounding={step:g}, so that each counts as an interval."
+    )
+    return [Note(text, "rounding")]
+
+
+def _advice(value: float, is_least: bool) -> str:
+    if is_least:
+        return f"If that is a dry spell or a detection limit, give censor_below={value:z.10g}"
+    return "If that is the limit of a gauge or a policy, mark them with censored="
+
+
+def _ties(observations: Observations, values: np.ndarray) -> list[str]:
+    """Ties at the two ends of `sign * values`.
+
+    With m of n values tied at the bottom, a GEV can put a spike on them: for xi above (n - m) / (m - 1)
+    the spike holds unbounded posterior mass.
+    """
+    found, size, sign = [], values.size, observations.sign
+    bottom, top = (values.min(), values.max())[::sign]
+    starts_there = observations.kind == "truncated" and observations.threshold == bottom
+    can_spike = (
+        observations.free[2] and not observations.over_threshold and (observations.free[0] or starts_there)
+    )
+    tied = int((values == bottom).sum())
+    if can_spike and tied > 1 and (critical := (size - tied) / (tied - 1)) < 5:
+        fact = f"{tied:,} of the {size:,} values tie at {bottom:z.10g}, so the likelihood is unbounded"
+        advice = (
+            f"{_advice(bottom, sign > 0)}; if the values are rounded, rounding=; if it marks missing data, "
+            "make it NaN."
+        )
+        if critical < 2:
+            raise DataError(f"{fact}. {advice}")
+        found.append(
+            Note(
+                f"{fact} for very large xi. The fit describes the ordinary peak, below those. {advice}",
+                "ties",
+            )
+        )
+    tied = int((values == top).sum())
+    # Two zeros among minima are already no coincidence.
+    if tied >= max(5, size / 10) or (tied > 1 and sign < 0 and top == 0):
+        text = (
+            f"{tied:,} of the {size:,} values tie at the extreme, {top:z.10g}. {_advice(top, sign < 0)}: "
+            "as they stand they make the tail look short."
+        )
+        found.append(Note(text, "ties"))
+    return list(found)
+
+
+def _codes(values: np.ndarray) -> list[str]:
+    """Zeros and strings of nines far from the other values, which usually stand for gaps."""
+    coded = np.isin(values, (0, -9, -99, -99.9, -999, -999.9, -9999, -99999, 999, 9999, 99999))
+    if not coded.any() or (rest := values[~coded]).size < 5:
+        return []
+    low, middle, high = np.quantile(rest, [0, 0.5, 1])
+    apart = values[coded & ((values < low - 1.5 * (middle - low)) | (values > high + 3 * (high - middle)))]
+    if not apart.size:
+        return []
+    text = (
+        f"Found {plural(apart.size, 'value')} of {apart[0]:z.10g} far from the others, "
+        "and fitted as they stand. If they mark missing data, make them NaN."
+    )
+    return [Note(text + " If they are dry years, give censor_below=0." * int(apart[0] == 0 < low), "codes")]
+
+
+def _trend(observations: Observations) -> list[str]:
+    """Spearman's test, for dated block extremes in a model without covariates."""
+    if observations.when is None or observations.formulas or observations.kind not in ("maxima", "top_k"):
+        return []
+    size = len(observations.gauged)
+    extremes, when = observations.gauged.reshape(size, -1)[:, 0], observations.when[:size]
+    if size < 10 or not np.ptp(when) or not np.ptp(extremes):
+        return []
+    rho = np.clip(np.corrcoef(pd.DataFrame([when, extremes]).rank(axis=1))[0, 1], -0.999999, 0.999999)
+    if 2 * scipy.special.stdtr(size - 2, -abs(rho) * np.sqrt((size - 2) / (1 - rho**2))) > TEST_SIZE:
+        return []
+    text = (
+        f"The values {'rise' if rho > 0 else 'fall'} over the years (rank correlation {rho:.2f}), so levels "
+        "without a trend describe the middle of the record, not today. Give mu='1 + year', or another "
+        "covariate."
+    )
+    return [Note(text, "trend")]

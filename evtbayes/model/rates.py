@@ -1,0 +1,172 @@
+"""How often peaks come: the rows of a formula for the rate, and tests of a constant one."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from evtbayes.core.covariates import Design
+from evtbayes.core.formula_guard import columns_used
+from evtbayes.errors import DataError, Note
+from evtbayes.model.doubts import TEST_SIZE
+from evtbayes.model.exceedances import RawSeries
+from evtbayes.model.formulas import Formulas
+
+# Columns of a calendar, beside the covariates. No formula can name them.
+_YEAR, _EXPOSURE, _PEAKS = "`year", "`exposure", "`peaks"
+
+
+def event_years(series: RawSeries, formulas: Formulas, positions: np.ndarray) -> np.ndarray | None:
+    when, table = series.when(positions), formulas.table
+    if when is None and table is not None and "year" in table and table["year"].dtype.kind in "fiu":
+        when = table["year"].to_numpy(float)[series.order[positions]]
+    return None if when is None or np.isnan(when).any() else when
+
+
+def whole_years(when: np.ndarray) -> float:
+    return float(np.floor(when.max()) - np.floor(when.min()) + 1)
+
+
+def _of_events(when: np.ndarray, peaks: np.ndarray, years: float) -> pd.DataFrame | None:
+    """Years, or for dated events months, over the events' span. None if `years` is not that span."""
+    start, span, dated = np.floor(when.min()), whole_years(when), bool((when % 1).any())
+    if abs(span - years) > 0.05:
+        if not dated or not 0.98 * np.ptp(when) <= years <= np.ptp(when) + 1:
+            return None
+        start, span = (when.min() + when.max() - years) / 2, years
+    steps = max(round(12 * span), 1) if dated else int(span)
+    edges = np.linspace(start, start + span, steps + 1)
+    year = edges[:-1] + dated * span / steps / 2
+    counts = np.bincount(
+        np.clip(np.searchsorted(edges, when[peaks], "right") - 1, 0, steps - 1), minlength=steps
+    )
+    return pd.DataFrame(
+        {"year": year, _YEAR: np.floor(year - start), _EXPOSURE: years / steps, _PEAKS: counts}
+    )
+
+
+def calendar(
+    series: RawSeries, formulas: Formulas, peaks: np.ndarray, formula: str | None
+) -> pd.DataFrame | None:
+    """The time observed and the peaks in it, by year and by the covariates of `formula`."""
+    if series.durations is None:
+        return None
+    names = [] if formula is None else sorted(columns_used(formula))
+    when, hits = event_years(series, formulas, series.observed), np.searchsorted(series.observed, peaks)
+    if series.years is not None:
+        return None if when is None or set(names) - {"year"} else _of_events(when, hits, series.years)
+    if when is None and formula is None:
+        return None
+    table = pd.DataFrame(
+        {_YEAR: 0 if when is None else np.floor(when), _EXPOSURE: series.durations, _PEAKS: 0}
+    )
+    table.loc[hits, _PEAKS] = 1
+    if formula is not None:
+        own = Formulas({"rate": formula}, None, formulas.table).covariates(series.order[series.observed])
+        table = pd.concat([table, own], axis=1)
+    return table.groupby([_YEAR, *names], as_index=False, sort=False).sum()
+
+
+def rate_fields(series: RawSeries, formulas: Formulas, peaks: np.ndarray) -> dict[str, Any]:
+    """Those of `Observations`."""
+    if (formula := formulas.texts.get("rate")) is None:
+        return {}
+    if (table := calendar(series, formulas, peaks, formula)) is None:
+        raise DataError(
+            "A formula for the rate needs its covariates at all times. Give a regular series with dates or "
+            "per_year=; or events with their dates or years, a formula in year alone, and no years= but "
+            "the span of those."
+        )
+    names = sorted(columns_used(formula))
+    rows = table.groupby(names, as_index=False, sort=False)[[_EXPOSURE, _PEAKS]].sum()
+    return {
+        "rate_covariates": rows[names],
+        "rate_years": rows[_EXPOSURE].to_numpy(float, copy=True),
+        "rate_peaks": rows[_PEAKS].to_numpy(float, copy=True),
+    }
+
+
+def _expected(table: pd.DataFrame, basis: np.ndarray) -> np.ndarray:
+    """The fitted counts of a Poisson regression; a slight ridge penalty keeps it finite."""
+    peaks, exposure = table[_PEAKS].to_numpy(), table[_EXPOSURE].to_numpy()
+    slopes, ridge = np.zeros(basis.shape[1]), 0.01 * np.eye(basis.shape[1])
+    for _ in range(50):
+        expected = exposure * peaks.sum() / exposure.sum() * np.exp(basis @ slopes)
+        step = np.linalg.solve(
+            (basis.T * expected) @ basis + ridge, basis.T @ (peaks - expected) - ridge @ slopes
+        )
+        if np.abs(step).max() < 1e-6:
+            break
+        slopes += step / max(1, np.abs(step).max())
+    return expected
+
+
+def _gain(table: pd.DataFrame, expected: np.ndarray) -> float:
+    """The likelihood-ratio statistic against a constant rate."""
+    constant = table[_EXPOSURE] * table[_PEAKS].sum() / table[_EXPOSURE].sum()
+    return float(2 * (table[_PEAKS] @ np.log(expected / constant) - (expected - constant).sum()))
+
+
+def _dispersion(table: pd.DataFrame, expected: np.ndarray, parameters: int) -> tuple[float, float]:
+    """Pearson's statistic for the counts of whole years, over its degrees of freedom; and its p-value."""
+    years = table.assign(expected=expected).groupby(_YEAR)[[_EXPOSURE, _PEAKS, "expected"]].sum()
+    years = years[years[_EXPOSURE].between(0.9, 1.1)]
+    if (free := len(years) - parameters) < 5:
+        return 1.0, 1.0
+    statistic = ((years[_PEAKS] - years["expected"]) ** 2 / years["expected"]).sum()
+    # Small counts make the statistic vary more than a chi-squared variable does.
+    stretch = 1 + (1 / years["expected"]).mean() / 2
+    return statistic / free, scipy.special.chdtrc(free / stretch, statistic / stretch)
+
+
+def doubt_rate(series: RawSeries, formulas: Formulas, peaks: np.ndarray, remedy: str) -> list[str]:
+    """Whether the rate changes where the model holds it constant, and if its counts are Poisson's."""
+    own, found = formulas.texts.get("rate"), list[str]()
+    table = calendar(series, formulas, peaks, own) if peaks.size >= 20 else None
+    if table is not None and own is None:
+        # A part of a year may be all of one season.
+        table = table[table.groupby(_YEAR)[_EXPOSURE].transform("sum") > 0.9]
+    spread = 1.0
+    if table is not None and table[_YEAR].nunique() > 2 and table[_PEAKS].any():
+        basis = (Design(own, table) if own else Design("year", pd.DataFrame({"year": table[_YEAR]}))).basis
+        expected = _expected(table, basis)
+        spread, p_value = _dispersion(table, expected, basis.shape[1])
+        if own is None and scipy.special.chdtrc(1, _gain(table, expected) / max(spread, 1)) < TEST_SIZE:
+            first, last = (expected / table[_EXPOSURE]).iloc[[table[_YEAR].argmin(), table[_YEAR].argmax()]]
+            text = (
+                f"The peaks go from about {first:.3g} a year to {last:.3g} over the record, but the model "
+                f"holds their rate constant, so its yearly answers are not today's. Give {remedy}='1 + "
+                "year'."
+            )
+            found.append(Note(text, "rate_trend"))
+        if spread > 2 and p_value < TEST_SIZE:
+            text = (
+                f"The yearly counts of peaks vary {spread:.2g} times as much as Poisson's, so the intervals "
+                "of the rate and of yearly premiums are too narrow. Look for a covariate, or for events "
+                "that come in clusters."
+            )
+            found.append(Note(text, "overdispersion"))
+    if own is None and not found and (sizes := formulas.texts.get("sigma")) and not series.irregular:
+        found += _doubt_steady(series, formulas, peaks, sizes, max(spread, 1))
+    return found
+
+
+def _doubt_steady(
+    series: RawSeries, formulas: Formulas, peaks: np.ndarray, formula: str, spread: float
+) -> list[str]:
+    """What makes the peaks larger usually makes them commoner too."""
+    try:
+        table = calendar(series, formulas, peaks, formula)
+        basis = None if table is None else Design(formula, table).basis
+    except DataError:  # Peaks needs these covariates only at the peaks
+        return []
+    if basis is None or basis.shape[1] < 2:
+        return []
+    if scipy.special.chdtrc(basis.shape[1] - 1, _gain(table, _expected(table, basis)) / spread) >= TEST_SIZE:
+        return []
+    text = (
+        "The rate of the peaks changes with the covariates of sigma, but the model holds it constant, so its "
+        f"levels are wrong. Give rate={formula!r} too, or use PointProcess."
+    )
+    return [Note(text, "rate_trend")]

@@ -1,0 +1,137 @@
+"""What the plots' numbers share: a budget of draws and points, names, and the spacing of an axis."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, Self
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.answers.summaries import interval_of
+from evtbayes.checks import as_probability, one_of
+from evtbayes.core.law import Named
+from evtbayes.core.posterior import Posterior
+from evtbayes.errors import DataError
+
+_BUDGET, _CHUNK = 5_000_000, 500_000  # values times draws: in all, and in memory at once
+MOST_POINTS = 600
+
+
+class Layers(NamedTuple):
+    """The two tables behind a plot of a model over its data."""
+
+    fitted: pd.DataFrame
+    observed: pd.DataFrame
+
+
+class Fitted(Protocol):
+    """A `Fit`."""
+
+    posterior: Posterior
+
+
+def posterior_of(fit: Fitted | Posterior) -> Posterior:
+    posterior = getattr(fit, "posterior", fit)
+    if not isinstance(posterior, Posterior):
+        raise DataError(f"This plot needs a Fit, from model.fit() or eb.load, not a {type(fit).__name__}.")
+    return posterior
+
+
+def spread_indices(size: int, most: int) -> np.ndarray:
+    return np.linspace(0, size - 1, min(size, most)).round().astype(int)
+
+
+def some_draws(fit: Posterior, size: int = 1) -> Named:
+    """Evenly spaced draws, as many as `size` values can afford."""
+    total = int(np.prod(fit.shape))
+    kept = spread_indices(total, int(np.clip(_BUDGET // size, 100, 2000)))
+    return {name: draws[..., kept] for name, draws in fit.named.items()}
+
+
+def in_chunks(named: Named, size: int) -> list[tuple[Named, int]]:
+    """The draws in small lots, each with its length."""
+    total, step = next(iter(named.values())).shape[-1], max(1, _CHUNK // size)
+    return [
+        ({name: draws[..., i : i + step] for name, draws in named.items()}, min(step, total - i))
+        for i in range(0, total, step)
+    ]
+
+
+def shown(size: int) -> np.ndarray:
+    """Which of `size` ordered values to draw: all at both ends, and fewer where they would overlap."""
+    if size <= MOST_POINTS:
+        return np.arange(size)
+    ends = np.geomspace(1, size / 2, MOST_POINTS // 3).round().astype(int) - 1
+    return np.unique([*ends, *(size - 1 - ends), *spread_indices(size, MOST_POINTS // 3)])
+
+
+def band(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:
+    return interval_of(np.sort(draws, axis=-1), as_probability(prob))
+
+
+def with_units(name: str, units: str) -> str:
+    return f"{name} ({units})" if units else name
+
+
+def chosen_parameter(names: Iterable[str], parameter: str | None) -> str:
+    """The one asked for; by default xi, or without it the last."""
+    names = list(names)
+    default = "xi" if "xi" in names else names[-1]
+    return one_of(default if parameter is None else parameter, names, "parameter")
+
+
+def parameter_label(name: str, units: str) -> str:
+    return with_units(name, units if name in ("mu", "sigma", "scale", "mu_intercept") else "")
+
+
+def quantity_of(fit: Posterior) -> str:
+    observations = fit.observations
+    return with_units("Value" if observations.name == "value" else observations.name, observations.units)
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """How to space an axis so that a heavy tail does not squash the rest of the data into a corner."""
+
+    kind: str = "linear"  # or "log", or "asinh": logarithmic on both sides of `origin`, beyond `width`
+    origin: float = 0.0
+    width: float = 1.0
+
+    @classmethod
+    def of(cls, values: Any, direction: int = 1, reach: float = 15) -> Self:
+        """Linear, unless the values span `reach` interquartile ranges, or a lower tail nears 0 for ever."""
+        values = np.asarray(values, dtype=float)
+        values = values[np.isfinite(values)]
+        if not values.size:
+            return cls()
+        low, first, middle, third, high = np.quantile(values, [0, 0.25, 0.5, 0.75, 1])
+        if direction < 0 and 0 < low < first / 100:
+            return cls("log")
+        if third == first or high - low <= reach * (third - first):
+            return cls()
+        if low > 0 and 0.01 * (third - first) < low < 5 * (third - first):
+            return cls("log")
+        width = 10.0 ** np.floor(np.log10(third - first))
+        # At the short end of the data, if they have one, so that the scale does not bend among them.
+        end = low if middle - low < high - middle else high
+        anchor = end if abs(end - middle) < 3 * (third - first) else middle
+        origin = 0.0 if abs(anchor) < third - first else np.round(anchor / width) * width
+        return cls("asinh", float(origin), float(width))
+
+    def forward(self, x: Any) -> np.ndarray:
+        x = np.asarray(x, dtype=float)
+        if self.kind == "asinh":
+            return np.arcsinh((x - self.origin) / self.width)
+        return np.log(np.maximum(x, 1e-300)) if self.kind == "log" else x
+
+    def inverse(self, s: Any) -> np.ndarray:
+        if self.kind == "linear":
+            return np.asarray(s, dtype=float)
+        s = np.clip(s, -600, 600)
+        return np.exp(s) if self.kind == "log" else self.origin + self.width * np.sinh(s)
+
+    def grid(self, low: float, high: float, count: int) -> np.ndarray:
+        start, stop = self.forward([low, high])
+        points = self.inverse(np.linspace(start, stop, count))
+        points[[0, -1]] = low, high
+        return points

@@ -1,0 +1,158 @@
+"""The numbers of the QQ, PP and density plots."""
+
+from collections.abc import Callable
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from evtbayes.checks import as_probability
+from evtbayes.core.observations import FAMILIES
+from evtbayes.core.posterior import Posterior
+from evtbayes.plots.common import Fitted, Layers, Spacing, band, posterior_of, shown
+from evtbayes.plots.groups import Group, groups_of, positions
+
+
+def _medians(draws: np.ndarray) -> np.ndarray:
+    return np.median(draws, axis=1)
+
+
+def _joined(groups: list[Group], tables: list[pd.DataFrame], prob: float) -> pd.DataFrame:
+    table = pd.concat(tables, ignore_index=True)
+    table.insert(0, "rank", np.repeat([group.rank for group in groups], [len(part) for part in tables]))
+    first = groups[0]
+    table.attrs = {
+        "prob": prob,
+        "residuals": first.as_residuals,
+        "quantity": first.quantity,
+        "notes": first.notes(),
+    }
+    return table
+
+
+def _by_position(
+    fit: Fitted | Posterior, prob: float, rank: Any, columns: Callable[..., dict[str, Any]]
+) -> pd.DataFrame:
+    """`columns` gets a group, its ordered values, their positions and the ends of those's sampling range."""
+    groups, tails = groups_of(posterior_of(fit), rank), (1 + as_probability(prob) * np.array([[-1], [1]])) / 2
+    tables = []
+    with np.errstate(all="ignore"):
+        for group in groups:
+            exact, censored = group.ordered()
+            places, kept = positions(_medians(exact), _medians(censored)), shown(len(exact))
+            p, size = places.exact[kept], places.size[kept]
+            scatter = scipy.special.betaincinv(p * size, (1 - p) * size, tails)
+            tables.append(pd.DataFrame(columns(group, exact[kept], p, scatter)))
+    return _joined(groups, tables, prob)
+
+
+def qq_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) -> pd.DataFrame:
+    """The numbers of `qq`, a row for each point.
+
+    Returns
+    -------
+    DataFrame
+        `rank`; the plotting position `probability`; the `model` quantile there and the `observed` value;
+        the credible band `lower` to `upper`; and `scatter_lower` to `scatter_upper`, where a point falls
+        with probability `prob` if the fitted law is true. The credible band is that of `model`, or if
+        `attrs["residuals"]`, that of the `observed` residual.
+    """
+
+    def columns(group: Group, ordered: np.ndarray, p: np.ndarray, scatter: np.ndarray) -> dict[str, Any]:
+        law = group.reference()
+        model, observed = band(law.quantile(p[:, None]), prob), band(ordered, prob)
+        uncertain = observed if group.as_residuals else model
+        return {
+            "probability": p,
+            "model": model["estimate"],
+            "observed": observed["estimate"],
+            "lower": uncertain["lower"],
+            "upper": uncertain["upper"],
+            "scatter_lower": _medians(law.quantile(scatter[0, :, None])),
+            "scatter_upper": _medians(law.quantile(scatter[1, :, None])),
+        }
+
+    return _by_position(fit, prob, rank, columns)
+
+
+def pp_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) -> pd.DataFrame:
+    """The numbers of `pp`, a row for each point.
+
+    Returns
+    -------
+    DataFrame
+        `rank`; the `empirical` probability below each value; the `model` probability, with its credible
+        band `lower` to `upper`; and `scatter_lower` to `scatter_upper`, as in `qq_data`.
+    """
+
+    def columns(group: Group, ordered: np.ndarray, p: np.ndarray, scatter: np.ndarray) -> dict[str, Any]:
+        model = band(group.reference().cdf(ordered), prob)
+        ends = {"scatter_lower": scatter[0], "scatter_upper": scatter[1]}
+        return {"empirical": p, "model": model.pop("estimate"), **model, **ends}
+
+    return _by_position(fit, prob, rank, columns)
+
+
+def density_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) -> Layers:
+    """The numbers of `density`.
+
+    Returns
+    -------
+    fitted : DataFrame
+        `rank`, `value`, and the density there: `estimate`, `lower` and `upper`.
+    observed : DataFrame
+        The histogram: `rank`, each bin's `left` and `right` edge, and its height `estimate`. For residuals
+        it is the heights that are uncertain, from `lower` to `upper`.
+    """
+    fit = posterior_of(fit)
+    groups = groups_of(fit, rank, most=3)
+    with np.errstate(all="ignore"):
+        ordered = [group.ordered() for group in groups]
+        spacing = Spacing.of(_medians(ordered[0][0]), fit.observations.direction)
+        parts = [_density(group, *pair, spacing, prob) for group, pair in zip(groups, ordered, strict=True)]
+    fitted, observed = (_joined(groups, list(tables), prob) for tables in zip(*parts, strict=True))
+    fitted.attrs["ruler"] = astuple(spacing)
+    return Layers(fitted, observed)
+
+
+def _density(group: Group, exact: np.ndarray, censored: np.ndarray, spacing: Spacing, prob: float) -> Layers:
+    law, values = group.reference(), _medians(exact)
+    least, most = _limits(group)
+    low, high = _medians(law.quantile(np.array([[0.25], [0.75]]))) if np.ptp(values) == 0 else values[[0, -1]]
+    ends = spacing.forward([min(low, values[0]), max(high, values[-1])])
+    count = int(np.clip(np.ceil(2 * values.size ** (1 / 3)) + 1, 3, 50))
+    # Half a bin of room at each end, or up to a bound within a bin; none where censored values begin.
+    room = np.ptp(ends) / count * np.array([-1, 0 if group.censored.any() else 1])
+    bounded = np.clip(reach := spacing.inverse(ends + room), least, most)
+    start, stop = np.where(bounded != reach, bounded, spacing.inverse(ends + room / 2))
+    edges = spacing.grid(start, max(stop, values[-1]), count + 1)
+
+    below = np.append(0, 1 - np.cumprod(1 - 1 / positions(values, _medians(censored)).at_risk))
+    passed = np.array([np.searchsorted(draw, edges, "right") for draw in exact.T]).T
+    passed[0] = [np.searchsorted(draw, start, "left") for draw in exact.T]
+    heights = np.diff(below[passed], axis=0) / np.diff(edges)[:, None]
+    # The median of each bin over the draws would not add up to a density.
+    histogram = band(heights, prob) | {"estimate": heights.mean(axis=1)}
+
+    start, stop = np.clip(spacing.inverse(ends + np.ptp(ends) * np.array([-0.12, 0.12])), least, most)
+    grid = spacing.grid(min(start, edges[0]), max(stop, edges[-1]), 150)
+    return Layers(
+        pd.DataFrame({"value": grid, **band(law.density(grid[:, None]), prob)}),
+        pd.DataFrame({"left": edges[:-1], "right": edges[1:], **histogram}),
+    )
+
+
+def _limits(group: Group) -> tuple[float, float]:
+    """Where the values, or the residuals, can lie."""
+    observations = group.fit.observations
+    if group.bounds is None:
+        return -np.inf, np.inf
+    if group.as_residuals or len(group.bounds) == 1:
+        start = 0.0 if group.as_residuals else group.bounds[0, 0]
+        return (start, np.inf) if observations.direction > 0 else (-np.inf, start)
+    low, high = np.sort(group.bounds[:, 0])
+    if (origin := observations.threshold) is not None:
+        return (max(low, origin), high) if observations.direction > 0 else (low, min(high, origin))
+    return (max(low, 0.0) if FAMILIES[observations.family].log else low), high

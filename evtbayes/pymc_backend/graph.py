@@ -1,0 +1,140 @@
+"""A problem as a PyMC model. Its observed variables derive from the `Observations`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from evtbayes.core.frequency import Count
+from evtbayes.core.observations import FAMILIES, Observations
+from evtbayes.core.problem import Problem
+from evtbayes.core.terms import Terms, ranked_terms, value_terms
+from evtbayes.distributions import GEV, GPD, KLargest, TruncatedGEV, TruncatedGPD
+from evtbayes.formulas.variate import Array, count_above, locate, reduce
+
+
+def build(problem: Problem) -> pm.Model:
+    parameters, mode = problem.parameters, problem.mode
+    # The coordinates keep every parameter valid, and the checks would only lengthen compilation.
+    with pm.Model(check_bounds=False) as graph:
+        # Whitened about the mode, so that a diagonal mass matrix fits and jittered starts are sound.
+        coordinates = pm.Flat("coordinates", shape=len(parameters))
+        u = mode.point + (mode.root * coordinates).sum(axis=1)
+        theta, log_jacobian = problem.target.chart.decode([u[i] for i in range(len(parameters))], pt)
+        pm.Potential("prior", pt.as_tensor(problem.prior.logp(theta, pt) + log_jacobian))
+        for name, parameter in parameters.items():
+            pm.Deterministic(name, parameter(theta, pt))
+        observe(problem, theta)
+        unscaled = {}
+        for name, count in problem.counts.items():
+            if count.tally not in unscaled:
+                unscaled[count.tally] = _observe_count(count, name)
+            pm.Deterministic(name, count.factor * unscaled[count.tally])
+    return graph
+
+
+def _observe_count(count: Count, name: str) -> Array:
+    if count.trials is None:
+        unscaled = pm.Gamma(f"{name}_total", 0.5, 1e-12, initval=count.events)
+        pm.Poisson(f"{name}_count", unscaled, observed=round(count.events))
+    else:
+        unscaled = pm.Beta(f"{name}_share", 0.5, 0.5, initval=(count.events + 0.5) / (count.trials + 1))
+        pm.Binomial(f"{name}_count", round(count.trials), unscaled, observed=round(count.events))
+    return unscaled
+
+
+def observe(problem: Problem, theta: list[Array]) -> None:
+    """Add the observed variables, but for those of a constant rate, to the model in context."""
+    observations, parameters = problem.observations, problem.parameters
+
+    def law_at(rows: np.ndarray) -> dict[str, Array]:
+        mu, log_sigma, xi = parameters.predictors(theta, rows, pt)
+        sigma = parameters.scale * pt.exp(log_sigma)
+        return {"mu": parameters.centre + parameters.scale * mu, "sigma": sigma, "xi": xi}
+
+    law = law_at(observations.rows)
+    if observations.over_threshold:
+        thresholds = observations.inner(observations.row_thresholds)
+        start = thresholds[0] if observations.thresholds is None else thresholds[observations.rows]
+        if observations.kind == "process":
+            _observe_exposure(problem, thresholds, law_at)
+            law["sigma"] = law["sigma"] + law["xi"] * (start - law["mu"])
+        law["mu"] = start  # exactly, so that no rounding puts a value short of it
+    if rate := problem.likelihood.rate:
+        log_ratio = pt.dot(rate.basis, pt.stack(theta[parameters.predictors.blocks[4]]))
+        pm.Poisson("count", rate.expected * pt.exp(log_ratio), observed=rate.peaks)
+    _observe_values(observations, law)
+
+
+def _observe_exposure(problem: Problem, thresholds: np.ndarray, law_at: Callable) -> None:
+    """The process is a Poisson count of exceedances in each row, and a GPD for their sizes."""
+    observations = problem.observations
+    keys = np.column_stack([problem.likelihood.first_alike, thresholds])
+    _, rows, alike = np.unique(keys, return_index=True, return_inverse=True, axis=0)
+    mu, sigma, xi = law_at(rows).values()
+    counts = count_above(reduce((thresholds[rows] - mu) / sigma, xi, pt), pt)
+    seen = np.bincount(alike[observations.rows], minlength=rows.size)
+    pm.Poisson("count", np.bincount(alike, observations.exposure) * counts, observed=seen)
+
+
+def _observe_values(observations: Observations, law: dict[str, Array]) -> None:
+    name = "minus_" * (observations.sign < 0) + ("log_y" if FAMILIES[observations.family].log else "y")
+    values, interval = observations.inner(observations.values), observations.inner_ends(observations.interval)
+    parent = "gpd" if observations.over_threshold else observations.parent
+    window = None if observations.window is None else observations.inner_ends(observations.window)
+    family: Any = {"gev": (GEV, TruncatedGEV), "gpd": (GPD, TruncatedGPD), "process": (GEV,)}[parent][
+        window is not None
+    ]
+    if window is not None:
+        # Absent and shared bounds keep the graph small.
+        for side, ends in zip(("lower", "upper"), window, strict=True):
+            law[side] = None if np.isinf(ends).all() else ends[0] if (ends == ends[0]).all() else ends
+
+    def of(rows: np.ndarray) -> dict[str, Array]:
+        return {k: v[rows] if getattr(v, "ndim", 0) and not rows.all() else v for k, v in law.items()}
+
+    inexact = interval[0] < interval[1]
+    if observations.kind == "top_k":
+        rest = inexact.any(axis=1)
+        if not rest.all():
+            KLargest(name, **of(~rest), k=values.shape[1], observed=values[~rest])
+        terms, values = ranked_terms(interval[:, rest], np.arange(rest.sum())), values[:, 0]
+    else:
+        if not inexact.all():
+            family(name, **of(~inexact), observed=values[~inexact])
+        censored = observations.censored & (observations.values == observations.interval[0])
+        if censored.any():
+            lower, upper = (None, values[censored])[:: observations.sign]
+            pm.Censored(
+                f"{name}_censored", family.dist(**of(censored)), lower, upper, observed=values[censored]
+            )
+        rest = inexact & ~censored
+        rows = np.arange(rest.sum())
+        terms = value_terms(
+            parent, interval[:, rest], rows, rows, None if window is None else window[:, rest]
+        )
+    if rest.any():
+        _observe_intervals(f"{name}_interval", family, of(rest), terms, values[rest])
+
+
+def _observe_intervals(
+    name: str, family: Any, law: dict[str, Array], terms: list[Terms], values: np.ndarray
+) -> None:
+    """A variable that is drawn from `family`, and whose log-probability is that of the recorded intervals."""
+    bounds = {side: law[side] for side in ("lower", "upper") if side in law}
+
+    def dist(mu: Array, sigma: Array, xi: Array, size: Array) -> Array:
+        return family.dist(mu, sigma, xi, **bounds, size=size)
+
+    def logp(value: Array, *parameters: Array) -> Array:
+        total = pt.zeros(values.size)
+        for group in terms:
+            if group.row.size:
+                mu, sigma, xi = (pt.broadcast_to(p, values.shape)[group.row] for p in parameters)
+                t = [locate(ends, mu, sigma, xi, pt).extended(pt) for ends in group.values]
+                total = total[group.unit].inc(group.weight * group.evaluate(pt.log(sigma), xi, *t, xp=pt))
+        return total
+
+    pm.CustomDist(name, law["mu"], law["sigma"], law["xi"], dist=dist, logp=logp, observed=values)
