@@ -13,12 +13,40 @@ __all__ = ["coles_tawn", "lognormal", "martins_stedinger", "normal", "penalised_
 
 
 def normal(mean: float, sd: float) -> Marginal:
-    """A normal prior for one parameter: `prior={"xi": eb.priors.normal(0.1, 0.15)}`."""
+    """A normal prior for one parameter.
+
+    Parameters
+    ----------
+    mean, sd
+        In the parameter's units.
+
+    Returns
+    -------
+    Marginal
+
+    Examples
+    --------
+    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior={"xi": eb.priors.normal(0.1, 0.15)})
+    """
     return Normal(as_number(mean, "mean"), as_number(sd, "sd", positive=True))
 
 
 def lognormal(median: float, log_sd: float) -> Marginal:
-    """A prior for a positive parameter, whose logarithm is normal with standard deviation `log_sd`."""
+    """A prior for a positive parameter, whose logarithm is normal.
+
+    Parameters
+    ----------
+    median, log_sd
+        The parameter's median, and the standard deviation of its logarithm.
+
+    Returns
+    -------
+    Marginal
+
+    Examples
+    --------
+    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior={"sigma": eb.priors.lognormal(0.2, 1)})
+    """
     return LogNormal(as_number(median, "median", positive=True), as_number(log_sd, "log_sd", positive=True))
 
 
@@ -26,6 +54,14 @@ def martins_stedinger() -> Marginal:
     """The geophysical prior for xi: Beta(9, 6) on (-0.5, 0.5), with mean 0.1 and deviation 0.12.
 
     Martins and Stedinger (2000), *Water Resources Research* 36, 737-744. Their kappa is -xi.
+
+    Returns
+    -------
+    Marginal
+
+    Examples
+    --------
+    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior=eb.priors.martins_stedinger())
     """
     return MartinsStedinger()
 
@@ -40,6 +76,14 @@ def penalised_complexity(upper: float = 0.5, prob: float = 0.05) -> Marginal:
     ----------
     upper, prob
         xi exceeds `upper` with prior probability `prob`, which is below 0.5.
+
+    Returns
+    -------
+    Marginal
+
+    Examples
+    --------
+    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior=eb.priors.penalised_complexity())
     """
     upper, prob = as_probability(upper, "upper"), as_probability(prob)
     if prob >= 0.5:
@@ -69,6 +113,10 @@ def coles_tawn(
         The median and the 90% quantile of the first period's level.
     steps
         For each later period, the median and the 90% quantile of how far its level lies beyond the last.
+
+    Returns
+    -------
+    ColesTawn
 
     Examples
     --------

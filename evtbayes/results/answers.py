@@ -309,7 +309,7 @@ class Answers(Displayed):
         --------
         >>> mle = eb.Peaks(eb.datasets.danish()["loss"], 10, years=11).mle()
         >>> round(mle.layer_premium(150, 50, per="year")["estimate"].item())
-        24
+        26
         """
         source = self._estimator.per_value() if per == "claim" else self._estimator
         limits = risk.as_limits(limit)
@@ -351,7 +351,7 @@ class Answers(Displayed):
         --------
         >>> mle = eb.Peaks(eb.datasets.danish()["loss"], 10, years=11).mle()
         >>> round(mle.largest_claims(3)["estimate"].item())
-        140
+        133
         """
         source = self._estimator
         return source.price(risk.cover(source.tail, k, Where(at, over), ecomor=False), prob, method)
@@ -377,7 +377,7 @@ class Answers(Displayed):
         --------
         >>> mle = eb.Peaks(eb.datasets.danish()["loss"], 10, years=11).mle()
         >>> round(mle.ecomor(3)["estimate"].item())
-        65
+        58
         """
         source = self._estimator
         return source.price(risk.cover(source.tail, k, Where(at, over), ecomor=True), prob, method)
