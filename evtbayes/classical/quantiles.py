@@ -132,6 +132,12 @@ def quantile_interval(
             f"often than it claims. Get {needed:,} values, or fit a model of the tail.",
             "low_coverage",
         )
+    elif n < 2 * needed:
+        warn(
+            f"So few of {n:,} values lie beyond the {p:g} quantile that this interval can cover it less "
+            "often than it claims. Use method='exact'.",
+            "low_coverage",
+        )
     if method == "normal":
         se = _quantile_se(values, p, rank, prob)
         reach = normal_score(prob) * se

@@ -267,7 +267,8 @@ def _warn_of_misfits(discordancy: pd.Series, simulated: np.ndarray, heterogeneit
             "and leave it out if its site differs in kind.",
             "discordant",
         )
-    if heterogeneity >= 2:
+    # Up to one sound region in ten passes the usual limit of 2.
+    if heterogeneity >= 3:
         warn(
             f"The region is heterogeneous (H1 = {heterogeneity:.1f}): one growth curve does not fit all its "
             "stations. Split it, or use eb.Regional, which lets them differ.",

@@ -63,6 +63,7 @@ def test_closed_forms_equal_real_resampling(method):
         assert (draws < limit).mean() - slack < share < (draws <= limit).mean() + slack
 
 
+@pytest.mark.filterwarnings("ignore:So few")
 def test_a_threshold_sets_the_same_tail_as_k():
     assert quantile_interval(X, 0.99, "semiparametric", k=60) == quantile_interval(
         X, 0.99, "semiparametric", threshold=X[-61]
@@ -81,6 +82,8 @@ def test_the_normal_interval_has_the_large_sample_variance(p):
 def test_a_quantile_beyond_the_sample_warns(method):
     with pytest.warns(EVTWarning, match="2,995 values"):
         quantile_interval(X, 0.999, method)
+    with pytest.warns(EVTWarning, match="method='exact'"):
+        quantile_interval(X, 0.99, method)
 
 
 def test_the_normal_intervals_density_is_steady():
