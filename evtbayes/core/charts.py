@@ -5,7 +5,14 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from evtbayes.core.coordinates import from_interval, from_reach, from_span, shape_limits, to_interval
+from evtbayes.core.coordinates import (
+    LARGEST_SHAPE,
+    from_interval,
+    from_reach,
+    from_span,
+    shape_limits,
+    to_interval,
+)
 from evtbayes.core.likelihood import Likelihood
 from evtbayes.formulas.variate import Array, reduce
 
@@ -145,6 +152,24 @@ class ShapeLastChart:
             low, high = (limit.item() for limit in self._limits(list(theta[:, None]), np))
             u.append(from_interval(_inside(xi, low, high), low, high))
         return np.array(u)
+
+
+class NaturalChart:
+    """theta itself, for a sampler that can reject what lies outside the support."""
+
+    def __init__(self, likelihood: Likelihood, shape_range: tuple[float, float]) -> None:
+        self._shape = likelihood.predictors.blocks[2]
+        self._basis = np.unique(likelihood.predictors.bases[2], axis=0)
+        self._range = shape_range[0], min(shape_range[1], LARGEST_SHAPE)
+
+    def decode(self, u: Sequence[Array], xp: Any = np) -> tuple[list[Array], Array]:
+        if not self._basis.size:
+            return list(u), 0.0
+        xi = self._basis @ np.array(u[self._shape])
+        return list(u), np.where(((xi > self._range[0]) & (xi < self._range[1])).all(axis=0), 0.0, -np.inf)
+
+    def encode(self, theta: np.ndarray) -> np.ndarray:
+        return theta
 
 
 def choose_chart(

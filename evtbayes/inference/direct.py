@@ -66,10 +66,7 @@ class _Cloud:
         return float(1 / (weights @ weights) / weights.size)
 
 
-def sample(
-    target: Target, mode: Optimum, draws: int, chains: int, rng: np.random.Generator, levels_off: bool
-) -> Run:
-    """Try one t proposal, then ever richer mixtures. A likelihood that `levels_off` starts with those."""
+def _pilot(target: Target, mode: Optimum, rng: np.random.Generator) -> tuple[Proposal, _Cloud]:
     size = mode.point.size
     proposal = Proposal.around(mode.point, mode.root)
     for _ in range(4):
@@ -77,6 +74,25 @@ def sample(
         proposal = proposal.refit(cloud.points, cloud.weights(10 * size))
         if cloud.efficiency > 0.5:
             break
+    return proposal, cloud
+
+
+def sample_if_regular(
+    target: Target, mode: Optimum, draws: int, chains: int, rng: np.random.Generator
+) -> Run | None:
+    """One t proposal, or nothing."""
+    proposal, cloud = _pilot(target, mode, rng)
+    for _ in range(2) if cloud.efficiency > 0.3 else ():
+        if not (run := _metropolis(target, proposal, cloud, draws, chains, rng)).fault:
+            return run
+    return None
+
+
+def sample(
+    target: Target, mode: Optimum, draws: int, chains: int, rng: np.random.Generator, levels_off: bool
+) -> Run:
+    """Try one t proposal, then ever richer mixtures. A likelihood that `levels_off` starts with those."""
+    proposal, cloud = _pilot(target, mode, rng)
     if not levels_off and cloud.efficiency > 0.5:
         run = _metropolis(target, proposal, cloud, draws, chains, rng)
         if not run.fault and run.diagnostics["ess_tail"] > draws * chains / 4:

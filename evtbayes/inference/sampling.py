@@ -8,12 +8,17 @@ from typing import Any
 import numpy as np
 
 from evtbayes.checks import as_count, as_probability, as_seed, one_of
+from evtbayes.core.charts import NaturalChart
+from evtbayes.core.optimise import maximise
 from evtbayes.core.posterior import Candidate, Posterior, Run
 from evtbayes.core.problem import Problem
 from evtbayes.core.tail import Tail
-from evtbayes.errors import DataError
+from evtbayes.core.target import Target
+from evtbayes.errors import DataError, kind_of
 from evtbayes.inference import cautions, direct
 from evtbayes.inference.diagnostics import mixing
+
+_MANY_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -53,7 +58,7 @@ def sample(problem: Problem, settings: Settings) -> Posterior:
     sampler, reason = _choose(problem) if may_switch else (settings.sampler, "it was asked for")
     if sampler == "direct":
         rng = np.random.default_rng(seed)
-        run = direct.sample(problem.target, problem.mode, draws, chains, rng, problem.levels_off)
+        run = _sample_directly(problem, draws, chains, rng)
         if may_switch and run.fault:
             sampler, reason = "nuts", f"the direct sampler failed a check ({run.fault})"
         else:
@@ -72,6 +77,17 @@ def sample(problem: Problem, settings: Settings) -> Posterior:
         *cautions.of_influence(problem, theta.reshape(len(theta), -1)),
     ]
     return Posterior(named, problem.tail, Run(sampler, reason, seed, diagnostics), problem, messages, stats)
+
+
+def _sample_directly(problem: Problem, draws: int, chains: int, rng: np.random.Generator) -> direct.Run:
+    predictors, prior = problem.parameters.predictors, problem.prior
+    # The limits of xi are those of whichever row binds, so with many rows the chart is all kinks, and costly.
+    if not predictors.stationary and not prior.walls and problem.observations.row_count > _MANY_ROWS:
+        target = Target(problem.likelihood, NaturalChart(problem.likelihood, prior.shape_range), prior.logp)
+        mode = maximise(target, problem.target.theta(problem.mode.point[:, None])[:, 0])
+        if mode.converged and (run := direct.sample_if_regular(target, mode, draws, chains, rng)):
+            return run
+    return direct.sample(problem.target, problem.mode, draws, chains, rng, problem.levels_off)
 
 
 def _choose(problem: Problem) -> tuple[str, str]:
@@ -133,7 +149,8 @@ def sample_mixture(candidates: Sequence[Candidate], settings: Settings) -> Poste
         diagnostics["divergences"] = sum(run.get("divergences", 0) for run in runs)
     problem = weightiest(candidates)
     messages = [*problem.observations.warnings, *cautions.of_sampling(diagnostics, shape[0] * shape[1])]
-    messages += [message for message in main.warnings if getattr(message, "kind", "") in cautions.INFLUENCE]
+    # The most extreme thresholds leave few peaks by design, so the prior is judged where there are most.
+    messages += [message for message in parts[0][0].warnings if kind_of(message) in cautions.INFLUENCE]
     run = replace(main.run, seed=settings.random_seed, diagnostics=dict(sorted(diagnostics.items())))
     tail = mixed_tail(candidates, np.unique(draws["threshold"]))
     return Posterior(draws, tail, run, problem, messages, candidates=tuple(candidates))
