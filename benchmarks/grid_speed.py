@@ -1,46 +1,81 @@
-"""Cells a second and peak memory of `fit_grid`, from one Zarr store to another on one core.
+"""Cells a CPU second of `fit_grid`, beside a loop of SciPy's fit and xclim's two, in one run on one core.
 
-python benchmarks/grid_speed.py 10000
-python benchmarks/grid_speed.py 100000
+python benchmarks/grid_speed.py        # needs xclim and lmoments3, from the `peers` group
 """
 
-import sys
-import tempfile
 import time
 import warnings
 
-import dask
-import dask.array as da
 import numpy as np
+import pandas as pd
 import xarray as xr
-from speed import peak_gigabytes
+from scipy import stats
 
 import evtbayes as eb
 
+YEARS, ROUNDS = 50, 5
+GMST = np.linspace(0, 1.1, YEARS) ** 2
 
-def main(cells):
-    gumbel = da.random.default_rng(1).gumbel(size=(cells, 50), chunks=(1000, 50))
-    xi = da.linspace(-0.2, 0.3, cells, chunks=1000)[:, None] + 1e-9
-    maxima = xr.DataArray(30 + 8 * da.expm1(xi * gumbel) / xi, dims=("cell", "year"), name="rain")
-    with tempfile.TemporaryDirectory() as folder, dask.config.set(scheduler="synchronous"):
-        maxima.to_zarr(f"{folder}/in.zarr")
-        start, cpu = time.perf_counter(), time.process_time()
-        eb.fit_grid(xr.open_zarr(f"{folder}/in.zarr")["rain"], "year", [10, 100]).to_zarr(
-            f"{folder}/out.zarr"
+
+def maxima(cells, years=YEARS, shapes=(-0.3, 0.4), warming=0):
+    rng = np.random.default_rng(1)
+    xi = rng.uniform(*shapes, (cells, 1))
+    values = 30 + 8 * np.expm1(xi * rng.gumbel(size=(cells, years))) / xi + warming * GMST[:years]
+    times = pd.date_range("1970", periods=years, freq="YS")
+    return xr.DataArray(values, {"time": times}, ("cell", "time"), attrs={"units": "mm"})
+
+
+def ours(**options):
+    return lambda field: eb.fit_grid(field, "time", [10, 100], **options)
+
+
+def contenders():
+    from lmoments3.distr import gev
+    from xclim.indices.stats import fit
+
+    event = {"data": {"gmst": GMST}, "at": {"gmst": 1.2}, "against": {"gmst": 0.0}, "event": 55}
+    warming, ragged = maxima(1000, warming=6), maxima(2000)
+    ragged = ragged.where(np.arange(YEARS) >= np.arange(2000)[:, None] % 36)
+    return {
+        "SciPy's genextreme.fit, in a loop": (
+            lambda f: [stats.genextreme.fit(y) for y in f.values],
+            maxima(40),
+        ),
+        "xclim, ML": (lambda field: fit(field, "genextreme", "ML").load(), maxima(60)),
+        "xclim, PWM": (lambda field: fit(field, gev, "PWM").load(), maxima(2000)),
+        "fit_grid": (ours(), maxima(4000)),
+        "  15 to 50 years": (ours(), ragged),
+        "  xi from -0.6 to 0.9": (ours(), maxima(2000, shapes=(-0.6, 0.9))),
+        "  Martins and Stedinger's prior": (
+            ours(prior="martins_stedinger"),
+            maxima(2000, shapes=(-0.2, 0.3)),
+        ),
+        "  mu='1 + gmst', with attribution": (ours(mu="1 + gmst", **event), warming),
+        "  scale_by='gmst', with attribution": (ours(scale_by="gmst", **event), warming),
+        "  mu and sigma, with attribution": (ours(mu="1 + gmst", sigma="1 + gmst", **event), warming),
+    }
+
+
+def main():
+    runs = contenders()
+    rates = {name: [] for name in runs}
+    for fit, field in runs.values():
+        fit(field[:3])
+    # In turns, so that a busy spell of the machine slows all alike.
+    for _ in range(ROUNDS):
+        for name, (fit, field) in runs.items():
+            start = time.process_time()
+            fit(field)
+            rates[name].append(len(field) / (time.process_time() - start))
+    scipy_rate = np.array(next(iter(rates.values())))
+    for name, found in rates.items():
+        ratios = found / scipy_rate
+        print(
+            f"{name:40} {np.median(found):7,.0f} cells a second, {np.median(ratios):5.1f} times SciPy "
+            f"({ratios.min():.1f} to {ratios.max():.1f})"
         )
-        seconds, cpu = time.perf_counter() - start, time.process_time() - cpu
-        result = xr.open_zarr(f"{folder}/out.zarr")[["status", "ess_bulk"]].load()
-    print(
-        f"{cells:,} cells: {cells / seconds:.0f} a second ({cells / cpu:.0f} a CPU second), "
-        f"{peak_gigabytes():.2f} GB"
-    )
-    counts = zip(result["status"].attrs["flag_meanings"].split(), np.bincount(result["status"]), strict=False)
-    print(
-        ", ".join(f"{name} {count}" for name, count in counts if count),
-        f"; least ESS {result['ess_bulk'].min():.0f}",
-    )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 10_000)
+    main()

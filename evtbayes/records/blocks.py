@@ -10,6 +10,7 @@ import pandas as pd
 from evtbayes.checks import as_count, as_number, as_vector, plural, tail_sign
 from evtbayes.errors import DataError, Note, kind_of, warn
 from evtbayes.records.calendar_blocks import BlockScheme
+from evtbayes.records.meaning import tail_of
 from evtbayes.records.timeline import (
     TICKS_A_SECOND,
     WEEKDAYS_NOTE,
@@ -39,16 +40,9 @@ class Record:
 
 def inherited_meaning(x: Any, tail: str | None) -> dict[str, Any]:
     """The tail to take, which by default is the one that `x` was extracted from, and the units of `x`."""
-    attrs = getattr(x, "attrs", {})
-    extracted = attrs.get("tail") if str(attrs.get("tail")) in ("upper", "lower") else None
-    if tail is None:
-        tail = extracted or "upper"
-    elif tail_sign(tail) != tail_sign(extracted or tail):
-        warn(
-            f"The values were extracted from the {extracted} tail, but tail={tail!r} takes the other. "
-            "Leave tail out, unless you have changed their sign.",
-            "tail",
-        )
+    attrs, (tail, conflicts) = getattr(x, "attrs", {}), tail_of(x, tail)
+    for conflict in conflicts:
+        warn(conflict)
     return {"tail": tail} | ({"units": attrs["units"]} if "units" in attrs else {})
 
 

@@ -249,7 +249,9 @@ def test_extremes_keep_their_meaning():
     series["1995-03"] = np.nan
 
     def meaning(result):
-        return {key: value for key, value in result.attrs.items() if key != "notes"}
+        return {
+            key: value for key, value in result.attrs.items() if not key.startswith(("notes", "extracted"))
+        }
 
     low = {"tail": "lower", "units": "m3/s"}
     assert meaning(block_maxima(series, tail="lower")) == low | {"block": "year", "per_year": 1}
@@ -278,7 +280,7 @@ def test_monthly_blocks_match_pandas():
     assert (minima.attrs["block"], minima.attrs["per_year"]) == ("month", 12)
     # The tail is handed on, so minima of minima are minima.
     assert block_maxima(minima["1991":]).to_dict() == block_maxima(series["1991":], tail="lower").to_dict()
-    with pytest.warns(EVTWarning, match="extracted from the lower tail"):
+    with pytest.warns(EVTWarning, match="extracted as minima"):
         block_maxima(minima["1991":], tail="upper")
     winter = top_k(series["1991":], 1, 0, season="DJF", block="month")
     monthly = series["1991":].resample("MS").max()

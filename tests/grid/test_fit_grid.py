@@ -1,4 +1,4 @@
-import threading
+import os
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ import xarray as xr
 from scipy import stats
 
 import evtbayes as eb
-from evtbayes.inference import sampling
+from evtbayes.grid.cells import CellFitter
 from tests.monte_carlo import LIMIT
 
 
@@ -84,7 +84,8 @@ def test_progress_shows_only_when_wanted(capsys):
 def test_dask_is_lazy_and_chunks_do_not_matter(monkeypatch):
     pytest.importorskip("dask")
     eager, calls = eb.fit_grid(grid(), "year", [100]), []
-    monkeypatch.setattr(sampling, "sample", lambda *a, real=sampling.sample: calls.append(1) or real(*a))
+    real = CellFitter.__call__
+    monkeypatch.setattr(CellFitter, "__call__", lambda *a, **k: calls.append(1) or real(*a, **k))
     lazy = [
         eb.fit_grid(grid().chunk(chunks), "year", [100]) for chunks in ({"lat": 1, "year": 7}, {"lon": 3})
     ]
@@ -98,30 +99,26 @@ def test_dask_is_lazy_and_chunks_do_not_matter(monkeypatch):
 def test_cluster_survives_a_killed_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     pytest.importorskip("zarr")
-    maxima, killed = grid(12, 10), []
+    maxima, marker = grid(4, 10), tmp_path / "killed"
     maxima.to_netcdf(tmp_path / "in.nc", engine="h5netcdf")
+
+    def die_once(block):
+        if block["lat"][0] == 1 and not marker.exists():
+            marker.touch()
+            os._exit(1)
+        return block
+
     with (
         distributed.LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
         ) as cluster,
-        distributed.Client(cluster) as client,
+        distributed.Client(cluster),
         xr.open_dataarray(tmp_path / "in.nc", engine="h5netcdf", chunks={"lat": 1}) as source,
     ):
-        write = eb.fit_grid(source, "year", [100]).to_zarr(tmp_path / "out.zarr", compute=False)
-        job, pause = client.compute(write), threading.Event()
-        for _ in range(6000):
-            busy = [
-                w for w, keys in client.processing().items() if any("CellFitter" in str(key) for key in keys)
-            ]
-            if busy or job.done():
-                break
-            pause.wait(0.02)
-        for nanny in cluster.workers.values():
-            if nanny.worker_address == busy[0]:
-                nanny.process.process._process.kill()
-                killed.append(not job.done())
-        job.result(timeout=240)
-    assert killed == [True]
+        eb.fit_grid(source.map_blocks(die_once, template=source), "year", [100]).to_zarr(
+            tmp_path / "out.zarr"
+        )
+    assert marker.exists()
     stored = xr.open_zarr(tmp_path / "out.zarr").load()
     xr.testing.assert_equal(stored, eb.fit_grid(maxima, "year", [100]))
     assert stored["estimate"].attrs["units"] == "mm"

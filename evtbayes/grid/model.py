@@ -1,0 +1,133 @@
+"""The model that all cells share, and its standardised form for a batch of them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evtbayes.core.covariates import Design
+from evtbayes.core.law import Named
+from evtbayes.core.parameters import PREFIXES
+from evtbayes.core.problem import Problem
+from evtbayes.formulas.variate import expand_finite
+from evtbayes.grid.answers import Laws
+from evtbayes.grid.likelihood import ByCell, Likelihood
+
+# One row of covariates, as the row of each formula's design matrix.
+type Row = Mapping[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class CellParameters(ByCell):
+    """The user's parameters: `forms @ theta + offsets`, with sigma as its logarithm."""
+
+    names: tuple[str, ...]
+    forms: np.ndarray  # (cells, size, size)
+    offsets: np.ndarray  # (cells, size, 1)
+    origin: np.ndarray | None  # (cells, 1, size): the log of `scale_by`'s factor on mu at covariates of 0
+
+    def named(self, theta: np.ndarray) -> dict[str, np.ndarray]:
+        theta = theta.astype(float)
+        linear = self.forms @ theta
+        linear += self.offsets
+        named = {name: linear[:, i] for i, name in enumerate(self.names)}
+        if "sigma" in named:
+            named["sigma"] = np.exp(named["sigma"])
+        if self.origin is not None:
+            named["mu"] = named["mu"] * np.exp(self.origin @ theta)[:, 0]
+        return named
+
+
+class CellModel:
+    """What a single fit's `Problem`, on stand-in values with the grid's covariates, says of every cell."""
+
+    def __init__(self, stand_in: Problem) -> None:
+        observations = stand_in.observations
+        self.stand_in, self.designs, self.names = (
+            stand_in,
+            stand_in.parameters.designs,
+            tuple(stand_in.parameters),
+        )
+        self.sign, self.per_year, self.has_xi = (
+            observations.sign,
+            observations.per_year or 1,
+            observations.free[2],
+        )
+        self.labels = {
+            name: [label for label in self.names if label.startswith(f"{PREFIXES[name]}_")]
+            for name in self.designs
+        }
+
+    def laws(self, named: Named, row: Row) -> Laws:
+        def predictor(name: str) -> np.ndarray:
+            terms = zip(row[name][name == "scale_by" :], self.labels[name], strict=True)
+            return sum((weight * named[label] for weight, label in terms), np.zeros(()))
+
+        mu = predictor("mu") if "mu" in row else named["mu"]
+        sigma = np.exp(predictor("sigma")) if "sigma" in row else named["sigma"]
+        xi = named["xi"] if "xi" in named else np.zeros_like(mu)
+        if "scale_by" in row:
+            factor = np.exp(predictor("scale_by"))
+            mu, sigma = mu * factor, sigma * factor
+        mu = mu if self.sign > 0 else -mu
+        if self.per_year == 1:
+            return Laws(mu, sigma, xi)
+        return Laws(mu + sigma * expand_finite(np.log(self.per_year), xi), sigma * self.per_year**xi, xi)
+
+    def separable(self, present: np.ndarray) -> np.ndarray:
+        """The cells in whose blocks the terms of each formula can be told apart."""
+        result = np.ones(len(present), dtype=bool)
+        for design in self.designs.values():
+            result &= np.linalg.eigvalsh(_moments(design, present)[1])[:, 0] > 1e-10
+        return result
+
+    def standardise(self, values: np.ndarray) -> tuple[Likelihood, CellParameters]:
+        """As a single fit does: by the median and its height above the least value, and orthonormal terms."""
+        cells, inner = np.arange(len(values)), self.sign * values
+        present, ascending = ~np.isnan(values), np.sort(inner)
+        count = present.sum(axis=1)
+        centre = ascending[cells, (count - 1) // 2]
+        scale = np.where(centre > ascending[:, 0], centre, ascending[cells, count - 1]) - ascending[:, 0]
+        rows = np.where(present, np.arange(values.shape[1]), present.argmax(axis=1)[:, None])
+
+        size, has_xi = len(self.names), self.has_xi
+        axes, start = np.eye(size), 2 + has_xi
+        intercepts = {"mu": axes[0], "sigma": axes[1], "scale_by": np.zeros(size)}
+        bases, forms, offsets = [], {}, {}
+        for name, intercept in intercepts.items():
+            form, to_user = np.tile(intercept, (len(values), 1, 1)), np.ones((1, 1))
+            basis = np.empty((*values.shape, 0))
+            if design := self.designs.get(name):
+                mean, covariance = _moments(design, present)
+                whiten = np.linalg.inv(np.linalg.cholesky(covariance)).mT
+                basis, to_user = (design.basis[rows, 1:] - mean) @ whiten, design.to_user
+                slopes = whiten @ axes[start : start + basis.shape[2]]
+                form, start = np.concatenate([form - mean @ slopes, slopes], axis=1), start + basis.shape[2]
+            bases.append(basis)
+            forms[name], offsets[name] = to_user @ form, to_user[:, :1]
+
+        centre, scale = centre[:, None, None], scale[:, None, None]
+        shape = np.tile(axes[2 : 2 + has_xi], (len(values), 1, 1))
+        at_zero, factors = np.split(forms["scale_by"], [1], axis=1)
+        stacked = [self.sign * scale * forms["mu"], forms["sigma"] + at_zero, shape, factors]
+        shifts = [self.sign * centre * offsets["mu"], np.log(scale) * offsets["sigma"]]
+        shifts += [np.zeros((*part.shape[:2], 1)) for part in stacked[2:]]
+        origin = at_zero if "scale_by" in self.designs else None
+        likelihood = Likelihood(
+            (inner[cells[:, None], rows, None] - centre) / scale,
+            present[:, None].astype(float),
+            np.concatenate(bases, axis=2),
+            -centre / scale,
+            tuple(basis.shape[2] for basis in bases),
+            has_xi,
+        )
+        return likelihood, CellParameters(self.names, np.hstack(stacked), np.hstack(shifts), origin)
+
+
+def _moments(design: Design, present: np.ndarray) -> tuple[Any, Any]:
+    """The mean and the covariance of a formula's terms, over each cell's blocks."""
+    shares = (present / present.sum(axis=1, keepdims=True))[:, None]
+    mean = shares @ design.basis[:, 1:]
+    centred = design.basis[:, 1:] - mean
+    return mean, (centred.mT * shares) @ centred

@@ -1,0 +1,113 @@
+"""What is left to the code of a single fit: odd values, and cells that the batch cannot do."""
+
+import zlib
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.core.law import Named
+from evtbayes.core.observations import Observations
+from evtbayes.core.parameters import PREFIXES
+from evtbayes.core.problem import Problem
+from evtbayes.errors import FitError
+from evtbayes.grid.model import CellModel
+from evtbayes.inference import cautions, sampling
+from evtbayes.model.doubts import of_data
+from evtbayes.model.intervals import read_intervals, step_of
+
+_CHAINS = 4
+
+
+@dataclass(frozen=True)
+class SingleFit:
+    """Arrays have a cell axis of length 1."""
+
+    draws: Named
+    weights: np.ndarray
+    mle: Named
+    diagnostics: dict[str, float]
+    warns: bool
+
+
+def look_odd(values: np.ndarray) -> np.ndarray:
+    """A wide net for `doubts`: many ties at an end, an end like a code for a gap, or coarse rounding."""
+    ascending, count = np.sort(values), (~np.isnan(values)).sum(axis=1, keepdims=True)
+    ends, quartiles = (
+        np.take_along_axis(ascending, (count - 1) * np.array(q) // 4, 1) for q in ([0, 4], [1, 3])
+    )
+    tied = (values[:, None] == ends[..., None]).sum(axis=2)
+    nines_or_zero = np.log10(np.floor(np.abs(ends)) + 1) % 1 == 0
+    coded = nines_or_zero & ((ends == 0) | (np.abs(ends) >= 9) & (ends * 10 % 1 == 0))
+    gaps = np.diff(ascending)
+    coarse = np.where(gaps > 0, gaps, np.inf).min(axis=1) > 0.2 * np.ptp(quartiles, axis=1)
+    return (coded | (tied > np.clip(count / 7, 1, 4))).any(axis=1) | coarse
+
+
+def doubts(model: CellModel, values: np.ndarray, rounding: float | str | None) -> list[str]:
+    return of_data(Problem(_record(model, values, rounding)))
+
+
+def is_rounded(values: np.ndarray, rounding: float | str | None) -> np.ndarray:
+    if rounding == "auto":
+        return np.array([step_of(row) is not None for row in values], dtype=bool)
+    return np.full(len(values), rounding is not None)
+
+
+def fit(
+    model: CellModel, values: np.ndarray, rounding: float | str | None, effective_draws: int, seed: int
+) -> SingleFit:
+    problem = _problem(model, values, rounding)
+    conflicts = cautions.of_prior(problem)
+    # Seeded by the cell's own values, so that neither its place nor the chunking matters.
+    seed = seed << 32 | zlib.crc32(problem.observations.values.astype("<f8").tobytes())
+    for factor in (1.6, 2, 4, 8):
+        draws = 8 * int(np.ceil(factor * effective_draws / _CHAINS / 8))
+        posterior = sampling.sample(problem, sampling.Settings(draws, _CHAINS, "direct", seed, False))
+        found = posterior.run.diagnostics
+        if found["ess_bulk"] >= effective_draws and not cautions.of_sampling(found, 0):
+            break
+    else:
+        raise FitError("The direct sampler failed its checks.")
+
+    def renamed(named: Named) -> Named:
+        return {name: named[own][None] for name, own in zip(model.names, problem.parameters, strict=True)}
+
+    target, optimum = problem.likelihood_optimum
+    theta = target.theta(optimum.point[:, None]) * (1 if optimum.converged else np.nan)
+    weights = np.full((1, draws * _CHAINS), 1 / (draws * _CHAINS))
+    mle = renamed(problem.parameters.named(theta))
+    return SingleFit(renamed(posterior.named), weights, mle, found, bool(conflicts or posterior.warnings))
+
+
+def _record(model: CellModel, values: np.ndarray, rounding: float | str | None) -> Observations:
+    """A cell's values, without covariates."""
+    present = ~np.isnan(values)
+    intervals = read_intervals(values, values, None, None, rounding).fields(present)
+    return replace(
+        model.stand_in.observations,
+        values=values[present],
+        formulas={},
+        covariates=None,
+        last_year=None,
+        **intervals,
+    )
+
+
+def _problem(model: CellModel, values: np.ndarray, rounding: float | str | None) -> Problem:
+    """The formulas' terms go in as plain columns, since a spline's knots must not move with a cell's gaps."""
+    present, stand_in = ~np.isnan(values), model.stand_in
+    columns, formulas, names = dict[str, np.ndarray](), {}, dict[str, str]()
+    for name, design in model.designs.items():
+        matrix = design.matrix[present, int(name == "scale_by") :]
+        own = {f"{name}{i}": column for i, column in enumerate(matrix.T)}
+        columns |= own
+        formulas[name] = " + ".join(["0"] * (name != "scale_by") + list(own))
+        names |= dict(zip(model.labels[name], (f"{PREFIXES[name]}_{term}" for term in own), strict=True))
+    observations = _record(model, values, rounding)
+    if formulas:
+        observations = replace(observations, formulas=formulas, covariates=pd.DataFrame(columns))
+    choice = stand_in.choice
+    if isinstance(choice, dict):
+        choice = {names.get(name, name): marginal for name, marginal in choice.items()}
+    return Problem(observations, choice)
