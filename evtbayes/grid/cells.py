@@ -17,6 +17,8 @@ from evtbayes.grid.questions import Questions
 _DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "pareto_k")
 # Values in a batch: enough cells to spread the cost of Python's calls, and few enough to keep memory flat.
 _BATCH = 50_000
+# A sigma this far under the spread of the values is lost in single precision.
+_LEAST_LOG_SIGMA = -7
 
 type Results = dict[str, np.ndarray]
 
@@ -135,7 +137,8 @@ class CellFitter:
         posterior, mode, theta = LogPosterior(limited, prior).mode()
         mle = self.questions.point(parameters.named(maximum_likelihood(likelihood, theta)[..., None]), event)
         influence = Influence.of(likelihood, prior)
-        left_alone = influence.may_conflict(likelihood, theta) | ~np.isfinite(theta).all(axis=1)
+        blurred = ~np.isfinite(theta).all(axis=1) | (theta[:, 1] < _LEAST_LOG_SIGMA)
+        left_alone = influence.may_conflict(likelihood, theta) | blurred
 
         sampler = Sampler(posterior, mode, self.effective_draws, self.seed)
         sampler.pending[left_alone] = False

@@ -45,9 +45,10 @@ class Likelihood(ByCell):
     has_xi: bool
     shape_range: tuple[float, float] = (-1.0, np.inf)
     ends: Any = None  # (cells, 2): the rows of the smallest and the largest value; see `anchored_at`
+    slope_units: Any = None  # (cells, slopes): in which each slope is about as uncertain as xi
 
     def astype(self, dtype: type) -> Self:
-        names = ("values", "weights", "basis", "zero")
+        names = ("values", "weights", "basis", "zero", "slope_units")
         return replace(self, **{name: getattr(self, name).astype(dtype) for name in names})
 
     def guess(self) -> np.ndarray:
@@ -90,7 +91,10 @@ class Likelihood(ByCell):
         sigma = np.exp(theta[:, 1:2])
         a, b = reduce(outermost / np.where(sigma > reach, sigma, 1.05 * reach), xi).T
         u[:, 0], u[:, 1] = a, np.log(b - a)
-        return replace(self, ends=ends), u
+        units = np.hstack([sigma, np.ones_like(sigma), sigma / np.maximum(np.abs(self.zero[:, 0]), sigma)])
+        units = units.repeat(self.slopes, axis=1)
+        u[:, 2 + self.has_xi :] /= units
+        return replace(self, ends=ends, slope_units=units), u
 
     def __call__(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """theta, the log-likelihood and the log-Jacobian, at coordinates shaped (cells, size, points)."""
@@ -107,8 +111,9 @@ class Likelihood(ByCell):
         return np.where(usable, total, -np.inf)
 
     def decode(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """theta and the log-Jacobian."""
+        """theta, and the log-Jacobian up to a constant."""
         theta, log_jacobian = u.copy(), u[:, 1].copy()
+        theta[:, 2 + self.has_xi :] *= self.slope_units[..., None]
         low = a = u[:, 0]
         high = b = a + np.exp(u[:, 1])
         if self.has_xi:
@@ -117,7 +122,7 @@ class Likelihood(ByCell):
             low, high = expand_finite(a, theta[:, 2]), expand_finite(b, theta[:, 2])
             log_jacobian += stretch + theta[:, 2] * (a + b)
         rows = np.arange(len(u))[:, None], self.ends
-        values, shrink = self._detrended(rows, u)
+        values, shrink = self._detrended(rows, theta)
         if self.slopes[1]:
             low, high = low / shrink[:, 0], high / shrink[:, 1]
             log_jacobian -= np.log(shrink[:, 0] * shrink[:, 1])

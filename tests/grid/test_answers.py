@@ -182,6 +182,13 @@ def test_monthly_minima_keep_their_tail_and_their_years():
     ).mean() / 3.92 / np.sqrt(8)
 
 
+def test_a_steep_trend_changes_only_its_own_slope():
+    plain, steep = (
+        eb.fit_grid(field(cells=1) + s * GMST, "year", mu="1 + gmst", **WARMING) for s in (0, 2e4)
+    )
+    assert steep["xi_mle"].item() == pytest.approx(plain["xi_mle"].item(), abs=1e-6)
+
+
 def test_a_generator_is_a_seed():
     one, same, other = (eb.fit_grid(field(), "year", random_seed=np.random.default_rng(s)) for s in (1, 1, 2))
     assert one.identical(same) and not one["estimate"].equals(other["estimate"])
