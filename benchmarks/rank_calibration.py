@@ -1,12 +1,12 @@
-"""Simulation-based calibration of every model, and the coverage of the truncated models' intervals.
+"""Simulation-based calibration of every model, and the coverage of intervals for floods and truncation.
 
-python benchmarks/rank_calibration.py [SAMPLES]
+python benchmarks/rank_calibration.py ranks|floods|truncated
 
 Parameters are drawn from the prior, and data from SciPy's laws. If the posterior is right, the rank of the
 true value among its draws is uniform (Talts et al. 2018).
 """
 
-import sys
+import argparse
 import warnings
 
 import numpy as np
@@ -34,6 +34,28 @@ def gev(p):
 def maxima(p, rng, n, **options):
     y = gev(p).rvs(n, random_state=rng)
     return eb.BlockMaxima(np.minimum(y, 16), censored=y > 16, **options)
+
+
+def with_history(p, rng, n, **options):
+    """200 earlier years, whose floods are known to the nearest 4 above a mark, and 100 with only a count."""
+    gauged, known, counted = np.split(gev(p).rvs(n + 300, random_state=rng), [n, n + 200])
+    floods = [(low, low + 4, 1) for low in 18 + (known[known > 18] - 18) // 4 * 4]
+    rows = [
+        (None, 18, (known <= 18).sum()),
+        (None, 20, (counted <= 20).sum()),
+        (20, None, (counted > 20).sum()),
+    ]
+    return eb.BlockMaxima(
+        gauged, history=pd.DataFrame(rows + floods, columns=["lower", "upper", "count"]), **options
+    )
+
+
+def low_floods(p, rng, n, **options):
+    return eb.BlockMaxima(gev(p).rvs(n, random_state=rng), censor_below=9.5, **options)
+
+
+def rounded_top_k(p, rng, n, **options):
+    return eb.TopK((top_k(p, rng, n).values / 2).round() * 2, rounding=2, **options)
 
 
 def trend(p, rng, n, **options):
@@ -86,6 +108,9 @@ TRUNCATED = {
 }
 MODELS = {
     "maxima, censored": ("mu sigma xi", maxima),
+    "maxima with history": ("mu sigma xi", with_history),
+    "maxima, low floods censored": ("mu sigma xi", low_floods),
+    "top-k, rounded": ("mu sigma xi", rounded_top_k),
     "maxima with a trend": ("mu_intercept mu_x sigma xi", trend),
     "top-k": ("mu sigma xi", top_k),
     "peaks": ("sigma xi", peaks),
@@ -139,18 +164,42 @@ def coverage(names, make, samples):
     return pd.DataFrame(rows).map(float)
 
 
-def main(samples):
-    print("| model | samples | p-values of uniform ranks |\n| --- | --- | --- |")
+def flood_coverage(make, xi, samples):
+    """Of the 100-year level's 95% interval, under the default prior, for 50 gauged years."""
+    truth, covered = {"mu": 10, "sigma": 2, "xi": xi}, []
+    for seed in range(samples):
+        rng = np.random.default_rng([1, seed])
+        level = make(truth, rng, 50).fit(draws=250, sampler="direct", random_seed=rng).return_level(100)
+        covered.append(level["lower"].item() <= gev(truth).isf(0.01) <= level["upper"].item())
+    return 100 * np.mean(covered)
+
+
+def main(study, samples, only):
     for name, (names, make) in MODELS.items():
-        found = ranks(names, make, samples)
-        print(f"| {name} | {len(found):,} | {', '.join(f'{c} {uniformity(found[c]):.2f}' for c in found)} |")
-    print()
-    for name, (names, make) in TRUNCATED.items():
-        found = coverage(names, make, samples // 4)
-        shares = " | ".join(f"{column} {100 * found[column].mean():.1f}" for column in found)
-        print(f"| {name}: {names.split()[0]} | {shares} | no MLE {100 * found['delta'].isna().mean():.0f} |")
+        if only and not any(word in name for word in only):
+            continue
+        if study == "ranks":
+            found = ranks(names, make, samples)
+            print(
+                f"| {name} | {len(found):,} | {', '.join(f'{c} {uniformity(found[c]):.2f}' for c in found)} |"
+            )
+        elif study == "floods" and make in (with_history, low_floods):
+            print(
+                f"| {name} | "
+                f"{' | '.join(f'xi {xi}: {flood_coverage(make, xi, samples):.1f}' for xi in (0, 0.2))} |"
+            )
+        elif study == "truncated" and name in TRUNCATED:
+            found = coverage(names, make, samples)
+            shares = " | ".join(f"{column} {100 * found[column].mean():.1f}" for column in found)
+            print(
+                f"| {name}: {names.split()[0]} | {shares} | no MLE {100 * found['delta'].isna().mean():.0f} |"
+            )
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("study", choices=["ranks", "floods", "truncated"])
+    parser.add_argument("--samples", type=int, default=1000)
+    parser.add_argument("--only", nargs="+", help="words in the names of the models to run")
     warnings.simplefilter("ignore")
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 1000)
+    main(**vars(parser.parse_args()))

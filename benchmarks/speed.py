@@ -120,6 +120,36 @@ def calls():
             print(f"evtbayes {words[0]}: {seconds:.2f} s")
 
 
+def records():
+    """Kamp and Wooster need the public data sets beside the checkout."""
+    days = pd.date_range("1981-01-01", "2020-12-31")
+    daily = pd.Series(np.random.default_rng(1).lognormal(size=days.size), days)
+    seconds = median_time(lambda: eb.Peaks(daily, "average", run="auto").fit(random_seed=1), 5)
+    print(f"An average over thresholds, 40 daily years: {seconds:.2f} s")
+    if not (data := Path(__file__).parents[2] / "shared" / "data").exists():
+        return
+    kamp = pd.read_csv(data / "flood_kamp.csv")
+    gauged, history = kamp.query("kind == 'gauged'")["lower"], kamp.query("kind != 'gauged'")
+    print(
+        "Kamp with its history: "
+        f"{median_time(lambda: eb.BlockMaxima(gauged, history=history).fit(), 11):.3f} s"
+    )
+    cold, season = (
+        pd.read_csv(data / "wooster.csv"),
+        "1 + sin(2 * pi * day / 365.25) + cos(2 * pi * day / 365.25)",
+    )
+    threshold = 30 - 25 * np.sin(2 * np.pi * (cold["day"] + 75) / 365.25)
+    options = {"tail": "lower", "data": cold, "mu": season, "sigma": season}
+    seconds, fit = timed(
+        lambda: eb.PointProcess(cold["minimum"], threshold, 365.25, **options).fit(random_seed=1)
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        print(
+            f"Wooster: fit {seconds:.1f} s; report "
+            f"{timed(lambda: fit.report(Path(folder, 'w.html')))[0]:.1f} s"
+        )
+
+
 def peak_gigabytes():
     status = Path("/proc/self/status")
     if status.exists():  # ru_maxrss would count the parent's memory at the fork
@@ -154,7 +184,7 @@ def processes():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (samplers, calls, processes)}
+    parts = {part.__name__: part for part in (samplers, calls, records, processes)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
     parser.add_argument("--alone", help=argparse.SUPPRESS)

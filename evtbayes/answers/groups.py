@@ -61,6 +61,38 @@ def log_likelihood(posterior: Posterior) -> xr.Dataset:
         )
 
 
+def loo_pit(posterior: Posterior) -> xr.DataArray:
+    """ArviZ's LOO-PIT of each value, without its block or stretch. Within an interval it is drawn."""
+    import arviz_stats
+
+    observations, rng = posterior.observations, np.random.default_rng([posterior.run.seed, 5])
+    present = ~np.isnan(observations.values)
+    units = np.nonzero(present)[0]
+    if observations.stretch is not None and not posterior.candidates:
+        units = observations.stretch[observations.rows]
+    if np.unique(units).size < 3:
+        raise DataError("Cross-validation leaves out one block at a time, so it needs several.")
+    groups = {
+        "posterior": posterior.labelled(posterior.draws),
+        "log_likelihood": posterior.labelled({"y": log_likelihood(posterior)["y"].values[..., units]}),
+        "posterior_predictive": posterior.labelled(
+            {"y": posterior_predictive(posterior, rng)["y"].values[:, :, present]}
+        ),
+    }
+
+    def share_below(limits: np.ndarray) -> np.ndarray:
+        tree = xr.DataTree.from_dict(
+            groups | {"observed_data": xr.Dataset({"y": ("observation", limits[present])})}
+        )
+        return arviz_stats.loo_pit(tree)["y"].values
+
+    found = np.full(present.shape, np.nan)
+    found[present] = low = share_below(observations.interval[0])
+    if observations.at_most is not None:
+        found[present] += rng.random(low.size) * (share_below(observations.at_most) - low)
+    return xr.DataArray(found, dims=("observation", "rank")[: found.ndim], name="loo_pit")
+
+
 def log_prior(posterior: Posterior) -> xr.Dataset:
     problem, named = posterior.need_problem("log_prior"), posterior.named
     if posterior.candidates:

@@ -26,7 +26,8 @@ def normal(mean: float, sd: float) -> Marginal:
 
     Examples
     --------
-    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior={"xi": eb.priors.normal(0.1, 0.15)})
+    >>> prior = {"xi": eb.priors.normal(0.1, 0.15)}
+    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior=prior)
     """
     return Normal(as_number(mean, "mean"), as_number(sd, "sd", positive=True))
 
@@ -45,7 +46,8 @@ def lognormal(median: float, log_sd: float) -> Marginal:
 
     Examples
     --------
-    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior={"sigma": eb.priors.lognormal(0.2, 1)})
+    >>> prior = {"sigma": eb.priors.lognormal(0.2, 1)}
+    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior=prior)
     """
     return LogNormal(as_number(median, "median", positive=True), as_number(log_sd, "log_sd", positive=True))
 
@@ -61,7 +63,8 @@ def martins_stedinger() -> Marginal:
 
     Examples
     --------
-    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior=eb.priors.martins_stedinger())
+    >>> prior = eb.priors.martins_stedinger()
+    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior=prior)
     """
     return MartinsStedinger()
 
@@ -83,7 +86,8 @@ def penalised_complexity(upper: float = 0.5, prob: float = 0.05) -> Marginal:
 
     Examples
     --------
-    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior=eb.priors.penalised_complexity())
+    >>> prior = eb.priors.penalised_complexity()
+    >>> model = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"], prior=prior)
     """
     upper, prob = as_probability(upper, "upper"), as_probability(prob)
     if prob >= 0.5:

@@ -267,6 +267,24 @@ class Fit(Answers):
         """
         return self._added("log_prior", groups.log_prior(self.posterior))
 
+    def loo_pit(self) -> xr.DataArray:
+        """ArviZ's leave-one-out probability integral transform, which is uniform if the model is right.
+
+        Unlike `az.loo_pit(fit.idata)`, it also allows for ranks, point processes and values in intervals.
+
+        Returns
+        -------
+        xr.DataArray
+            Shaped like the values.
+
+        Examples
+        --------
+        >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+        >>> round(fit.loo_pit().mean().item(), 1)
+        0.5
+        """
+        return groups.loo_pit(self.posterior)
+
     def _added(self, name: str, group: xr.Dataset) -> xr.Dataset:
         self.idata[name] = group
         return group

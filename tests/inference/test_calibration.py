@@ -7,7 +7,18 @@ from benchmarks import calibration, rank_calibration
 pytestmark = pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
 
 
-@pytest.mark.parametrize("name", ["maxima, censored", "top-k", "peaks", "point process", "truncated Weibull"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "maxima, censored",
+        "maxima with history",
+        "top-k, rounded",
+        "top-k",
+        "peaks",
+        "point process",
+        "truncated Weibull",
+    ],
+)
 def test_ranks_are_uniform(name):
     ranks = rank_calibration.ranks(*rank_calibration.MODELS[name], samples=100)
     assert len(ranks) > 90 and ranks.apply(rank_calibration.uniformity).min() > 1e-4

@@ -1,4 +1,4 @@
-"""Historical floods, low floods and dry years, against RMC-BestFit, FLIKE, nsRFA and a separate likelihood."""
+"""Historical floods, low floods and dry years, against RMC-BestFit, FLIKE and nsRFA."""
 
 import numpy as np
 import pandas as pd
@@ -110,7 +110,7 @@ def test_faulty_histories_name_the_row(history, cause):
 
 
 def test_a_flood_under_its_threshold():
-    with pytest.raises(eb.DataError, match="1850.*under its threshold"):
+    with pytest.raises(eb.DataError, match=r"1850.*under its threshold"):
         eb.records.history(1800, 1900, 80, {1850: 70})
     # Published frames, such as the Ardèche's, hold such floods.
     model = eb.BlockMaxima(GAUGED, history=rows((1800, 1900, 100, None, 80), (1850, 1850, 1, 70, 70)))
@@ -130,7 +130,7 @@ def test_a_trend_runs_through_the_years_of_the_history():
     assert mle.loglik == pytest.approx(law(GAUGED.index).logpdf(GAUGED).sum() + quiet + floods)
     with pytest.raises(eb.DataError, match="which years"):
         eb.BlockMaxima(GAUGED, history=rows((1900, 1949, 2, 70, None), (1900, 1949, 48, None, 70)), mu="year")
-    with pytest.raises(eb.DataError, match="'gmst'.*do not give"):
+    with pytest.raises(eb.DataError, match=r"'gmst'.*do not give"):
         eb.BlockMaxima(GAUGED, history=history, data={"gmst": np.arange(60)}, mu="gmst")
 
 

@@ -180,5 +180,5 @@ def test_continuous_values_have_no_step():
 
 
 def test_unclear_ranks_are_refused():
-    with pytest.raises(eb.DataError, match="block 1.*least extreme"):
+    with pytest.raises(eb.DataError, match=r"block 1.*least extreme"):
         eb.TopK(FULL, censored=np.arange(FULL.size).reshape(FULL.shape) == 3)

@@ -120,7 +120,7 @@ def test_rounded_exponentials(threshold, boundary):
 
 
 def test_single_values_are_not_cluster_peaks():
-    """Each event is a peak and two values half as far out, so single values have a thinner tail than peaks."""
+    """Each event is a peak and two values half as far out, which thin the tail of single values."""
     peaks = np.random.default_rng(3).exponential(size=20_000) * (np.arange(20_000) % 20 == 0)
     x = peaks + np.roll(peaks, 1) / 2 + np.roll(peaks, 2) / 2
     model, truth = eb.Peaks(x, 1, 365, run=3), (np.exp(-2.5) + 2 * np.exp(-5)) / 20
