@@ -4,7 +4,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from evtbayes.cli.arguments import in_flags, parse
+from evtbayes.cli.advice import in_flags
+from evtbayes.cli.arguments import parse
 from evtbayes.errors import DataError, FitError
 
 
@@ -27,17 +28,19 @@ def main(argv: Sequence[str] | None = None) -> int:
     >>> main(["fit", "absent.csv"])
     2
     """
+    flags = frozenset[str]()
     try:
         options = parse(argv)
+        flags = options.flags
         # Only now, so that --help does not wait for NumPy.
-        from evtbayes.cli.output import run
+        from evtbayes.cli.commands import run
 
         print(run(options), flush=True)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (DataError, FitError, OSError) as error:
-        print(f"evtbayes: error: {in_flags(str(error))}", file=sys.stderr)
+        print(f"evtbayes: error: {in_flags(str(error), flags)}", file=sys.stderr)
         return 1 if isinstance(error, FitError) else 2
     except KeyboardInterrupt:
         return 130

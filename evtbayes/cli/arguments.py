@@ -1,40 +1,29 @@
 """The flags."""
 
 import argparse
-import re
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from evtbayes._version import __version__
+from evtbayes.cli.advice import flag
 from evtbayes.errors import DataError
 
 # Flags that only some models take. Giving one to another model is an error, not something to ignore.
 _ONLY_FOR = {
-    "maxima topk": "start_month season min_coverage block_size",
+    "maxima": "history",
+    "maxima topk": "start_month season min_coverage block block_size",
     "topk": "k separation n",
-    "peaks process": "threshold per_year years run",
+    "peaks": "rate",
+    "peaks process": "threshold thresholds years run",
     "truncated": "lower upper",
-    "maxima topk peaks process": "mu sigma xi at",
-    "maxima peaks process truncated": "censored",
+    "maxima topk process": "scale_by",
+    "maxima topk peaks process": "mu sigma at per_year event against",
 }
 
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise DataError(f"{message}. See: {self.prog} --help")
-
-
-def flag(name: str) -> str:
-    """The flag for a Python argument."""
-    return "--" + name.replace("_", "-")
-
-
-def in_flags(message: str) -> str:
-    """A message of the library, with its Python arguments spelled as flags."""
-    if "--" in message:
-        return re.sub(r"\b\w+=\S* \((--[^)]*)\)", r"\1", message)
-    names = "per_year|years|run|censored|lower|upper|block_size|prior|sampler"
-    return re.sub(rf"\b({names})=(?:'(\w+)')?", lambda m: f"{flag(m[1])} {m[2] or ''}".strip(), message)
 
 
 def _number_or_text(text: str) -> float | str:
@@ -44,6 +33,16 @@ def _number_or_text(text: str) -> float | str:
         except ValueError:
             continue
     return text
+
+
+def _shape(text: str) -> float | str:
+    # "1" is the formula for a constant, as it is for the other parameters.
+    return text if text.strip() == "1" else _number_or_text(text)
+
+
+def given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
+    """Those of the options that the user gave."""
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
 
 
 def _condition(text: str) -> tuple[str, str]:
@@ -56,7 +55,27 @@ def _condition(text: str) -> tuple[str, str]:
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="evtbayes", description="Bayesian extreme value analysis.", allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"evtbayes {__version__}")
-    fit = parser.add_subparsers(dest="command", required=True).add_parser(
+    commands = parser.add_subparsers(dest="command", required=True)
+    _add_fit(commands)
+    _add_show(commands)
+    return parser
+
+
+def _add_show(commands: Any) -> None:
+    show = commands.add_parser(
+        "show",
+        help="print or report a saved fit",
+        usage="evtbayes show FIT.nc [options]",
+        epilog="example: evtbayes show flow.nc --periods 200 1000 --report flow.html",
+        allow_abbrev=False,
+    )
+    show.add_argument("file", metavar="FIT.nc", help="written by --save, or by fit.save in Python")
+    _add_questions(show)
+    _add_output(show)
+
+
+def _add_fit(commands: Any) -> None:
+    fit = commands.add_parser(
         "fit",
         help="fit a model to a file, and print return levels",
         usage="evtbayes fit FILE --model MODEL [options]",
@@ -80,23 +99,39 @@ def _parser() -> argparse.ArgumentParser:
         "--family",
         help="gev or gumbel; for peaks gpd or exponential; truncated also gumbel_min, weibull, frechet",
     )
-    add("--tail", choices=["upper", "lower"], default="upper", help="lower for minima")
-    add("--prior", help="flat, martins_stedinger or penalised_complexity")
-    add("--censored", metavar="C", help="a column that is 1 where the true value is at least the one given")
-    for name, what in (("mu", "mu"), ("sigma", "log sigma"), ("xi", "xi")):
+    add("--tail", choices=["upper", "lower"], help="lower for minima (default: the data's, else upper)")
+    add("--prior", help="flat, flat_sigma, martins_stedinger or penalised_complexity")
+    for name, what in (("mu", "mu"), ("sigma", "log sigma")):
         add(f"--{name}", metavar="FORMULA", help=f"a formula for {what}, such as '1 + year'")
+    add("--xi", type=_shape, metavar="FORMULA", help="a formula for xi, or a number such as 0.1 to fix it")
+    add("--scale-by", metavar="FORMULA", help="multiply mu and sigma by the exponential of this")
+
+    add = fit.add_argument_group("what the values mean").add_argument
     add(
-        "--at",
-        nargs="+",
-        action="append",
-        metavar="NAME=VALUE",
-        help="covariates for the levels; may be repeated",
+        "--per-year",
+        type=float,
+        metavar="N",
+        help="maxima and topk: blocks a year, as 12 for monthly maxima; otherwise observations a year",
+    )
+    add("--rounding", type=_number_or_text, metavar="STEP", help="the step they were rounded to, or auto")
+    add("--censored", metavar="C", help="a column that is 1 where the true value is at least the one given")
+    add(
+        "--censor-below",
+        type=_number_or_text,
+        metavar="BOUND",
+        help="values at or below it are known only to be so: a number, a column, or auto",
+    )
+    add(
+        "--history",
+        metavar="FILE",
+        help="further years, as rows of first_year, last_year, count, lower, upper",
     )
 
     add = fit.add_argument_group("maxima and topk").add_argument
     add("--start-month", type=int, metavar="M", help="the month in which a year starts (default: 1)")
     add("--season", help="consecutive months, such as DJF")
     add("--min-coverage", type=float, metavar="SHARE", help="leave out years observed less (default: 0.9)")
+    add("--block", choices=["year", "month"], help="what a dated series is cut into (default: year)")
     add("--block-size", type=int, metavar="N", help="cut a series without dates into blocks of N values")
     add("--k", type=int, help="values to use of each block (default: all of a table's, 3 of a series')")
     add(
@@ -105,10 +140,21 @@ def _parser() -> argparse.ArgumentParser:
     add("--n", type=int, help="the size of the sample that the largest values come from")
 
     add = fit.add_argument_group("peaks and process").add_argument
-    add("--threshold", type=_number_or_text, metavar="U", help="a number, or auto (the default with dates)")
-    add("--per-year", type=float, metavar="N", help="observations a year, for a series without dates")
+    add(
+        "--threshold",
+        type=_number_or_text,
+        metavar="U",
+        help="a number, a column, average (the default with dates), or auto to choose one",
+    )
+    add("--thresholds", nargs="+", type=float, metavar="U", help="the candidates of average or auto")
     add("--years", type=float, metavar="Y", help="the length of a record of irregular events")
-    add("--run", type=_number_or_text, metavar="GAP", help="steps or time (3D) that end a cluster")
+    add(
+        "--run",
+        type=_number_or_text,
+        metavar="GAP",
+        help="steps or time (3D) that end a cluster; 0 for none; auto (the default for a dated average)",
+    )
+    add("--rate", metavar="FORMULA", help="peaks: a formula for the log of the peaks a year")
 
     add = fit.add_argument_group("truncated").add_argument
     for name in ("lower", "upper"):
@@ -138,26 +184,73 @@ def _parser() -> argparse.ArgumentParser:
     add("--encoding")
     add("--sheet")
 
-    add = fit.add_argument_group("sampling and output").add_argument
-    add("--periods", nargs="+", type=float, default=[10, 50, 100], metavar="T", help="default: 10 50 100")
-    add("--prob", type=float, default=0.95, help="of the intervals (default: 0.95)")
-    add("--units", help="of the values, for the output")
+    add = fit.add_argument_group("sampling").add_argument
     add("--seed", type=int, metavar="S")
     add("--draws", type=int, default=1000, metavar="N", help="in each of four chains (default: 1000)")
     add("--sampler", choices=["auto", "direct", "nuts"], default="auto")
-    add("--json", action="store_true", help="print JSON instead of a table")
-    add("--report", metavar="OUT.html", help="write a report")
-    add("--save", metavar="OUT.nc", help="save the fit, for evtbayes.load")
-    return parser
+    add("--tune", type=int, metavar="N", help="steps of tuning, if NUTS runs")
+    add("--target-accept", type=float, metavar="P", help="the acceptance rate that NUTS aims at")
+
+    _add_questions(fit)
+    add = _add_output(fit).add_argument
+    add("--units", help="of the values (default: the file's, if it says)")
+    add("--save", metavar="OUT.nc", help="save the fit, for evtbayes show or evtbayes.load")
+
+
+def _add_questions(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("questions").add_argument
+    add("--periods", nargs="+", type=float, metavar="T", help="return periods (default: 10 50 100)")
+    add("--prob", type=float, default=0.95, help="of the intervals (default: 0.95)")
+    add(
+        "--at",
+        nargs="+",
+        action="append",
+        metavar="NAME=VALUE",
+        help="covariates for the answers (default: the latest); may be repeated",
+    )
+    add("--event", type=float, metavar="LEVEL", help="how much likelier and larger is it under --at")
+    add("--against", nargs="+", action="extend", metavar="NAME=VALUE", help="than under these covariates")
+    add(
+        "--layer",
+        nargs=2,
+        type=float,
+        action="append",
+        metavar=("LIMIT", "ATTACHMENT"),
+        help="price LIMIT (or inf) in excess of ATTACHMENT; may be repeated",
+    )
+
+
+def _add_output(command: argparse.ArgumentParser) -> Any:
+    group = command.add_argument_group("output")
+    group.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    group.add_argument("--report", metavar="OUT.html", help="write a report")
+    group.add_argument("--title", help="the report's heading")
+    return group
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
-    """The options of a command; a `DataError` for flags that do not go together."""
-    options = _parser().parse_args(argv)
+    """The options of a command, with the names of its `flags`; a `DataError` for flags that conflict."""
+    parser = _parser()
+    options = parser.parse_args(argv)
+    # A saved fit's warnings advise the flags of `fit`.
+    advised = parser.parse_args(["fit", "-"]) if options.command == "show" else options
+    options.flags = frozenset(vars(advised)) - {"command", "file"}
+    if options.command == "fit":
+        _check_model(options)
+    if options.command in ("fit", "show"):
+        if (options.event is None) != (options.against is None):
+            raise DataError("--event and --against go together, as in --event 39.5 --against gmst=0.")
+        if options.title is not None and not options.report:
+            raise DataError("--title is the heading of a report; give --report too.")
+    return options
+
+
+def _check_model(options: argparse.Namespace) -> None:
     for models, names in _ONLY_FOR.items():
-        for name in names.split():
-            if getattr(options, name) is not None and options.model not in models.split():
+        for name in given(options, *names.split()):
+            if options.model not in models.split():
                 raise DataError(
                     f"{flag(name)} is for --model {' or '.join(models.split())}, not {options.model}."
                 )
-    return options
+    if options.model == "truncated" and isinstance(options.xi, str):
+        raise DataError("--model truncated takes no formula; --xi may be a number, such as 0.1.")

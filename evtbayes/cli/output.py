@@ -1,121 +1,127 @@
-"""Running the fit, and saying what came of it."""
+"""A fit as text for the terminal."""
 
-import json
-import os
-import warnings
-from argparse import Namespace
+from collections.abc import Sequence
 from textwrap import fill
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from evtbayes._version import __version__
-from evtbayes.answers import questions
 from evtbayes.answers.display import formatted
-from evtbayes.cli.arguments import in_flags
-from evtbayes.cli.building import build_model, read_at
+from evtbayes.cli.answers import Findings, Request, Row
+from evtbayes.cli.places import in_words
 from evtbayes.core.description import posterior_facts
-from evtbayes.errors import DataError, EVTWarning, Note, kind_of
+from evtbayes.core.posterior import Posterior
 from evtbayes.results import Fit
 
-
-def run(options: Namespace) -> str:
-    paths = [os.path.realpath(path) for path in (options.file, options.save, options.report) if path]
-    if len(set(paths)) < len(paths):
-        raise DataError("The input, --save and --report must be different files.")
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", EVTWarning)
-        model = build_model(options)
-        at = read_at(options, model)
-        questions.return_level(
-            model.problem.tail, options.periods, questions.Where(at)
-        )  # refuses bad periods before any sampling
-        progressbar = False if options.json else None
-        fit = model.fit(
-            options.draws, sampler=options.sampler, random_seed=options.seed, progressbar=progressbar
-        )
-        table = fit.compare_mle(options.periods, options.prob, at)
-        # What reading and extracting warned of belongs in the report and the saved fit too.
-        fit.warnings = list(
-            dict.fromkeys(Note(str(warning.message), kind_of(warning.message)) for warning in caught)
-        )
-        if options.save:
-            fit.save(options.save)
-        if options.report:
-            fit.report(options.report, options.periods, options.prob, at)
-    if options.json:
-        return json.dumps(_as_json(fit, table, options, at), indent=2, allow_nan=False)
-    return _as_text(fit, table, options)
+_HEADINGS = {
+    "estimate": "median",
+    "lower": "lower",
+    "upper": "upper",
+    "predictive": "predictive",
+    "mle": "MLE",
+    "mle_lower": "lower",
+    "mle_upper": "upper",
+    "mvue": "MVUE",
+}
 
 
-def _as_json(fit: Fit, table: pd.DataFrame, options: Namespace, at: pd.DataFrame | None) -> dict[str, Any]:
-    def numbers(row: Any) -> dict[str, float | None]:
-        return {name: float(value) if np.isfinite(value) else None for name, value in row.items()}
-
-    model, count = fit.model, len(fit.posterior.named)
-    places = [{}] if at is None else [{"at": row} for row in at.to_dict("records")]
-    asked = [{"period": period} | place for period in options.periods for place in places]
-    observations = model.observations
-    over_threshold = {
-        "threshold": observations.threshold,
-        "observations": observations.series_size,
-        "years": observations.years,
-    }
-    return {
-        "model": options.model,
-        "family": observations.family,
-        "n": len(model.values) if len(model.values) > 1 else model.values.size,
-        **(over_threshold if observations.over_threshold else {}),
-        "period_unit": observations.period_unit,
-        "prob": options.prob,
-        "parameters": {name: numbers(row.drop("predictive")) for name, row in table[:count].iterrows()},
-        "return_levels": [
-            head | numbers(row) for head, (_, row) in zip(asked, table[count:].iterrows(), strict=True)
-        ],
-        "notes": model.notes,
-        "warnings": [in_flags(message) for message in fit.warnings],
-        "sampler": fit.sampler,
-        "diagnostics": numbers(fit.diagnostics),
-        "seed": fit.random_seed,
-        "version": __version__,
-    }
+def as_text(fit: Fit, request: Request, findings: Findings, warnings: Sequence[str]) -> str:
+    """What was fitted, then a table with its legend for each kind of question, then the warnings."""
+    posterior = fit.posterior
+    facts, notes = posterior_facts(posterior), (posterior.problem or posterior).observations.notes
+    if posterior.problem is not None:
+        facts["seed"] = str(fit.random_seed)
+    title, lines = facts.pop("model"), [*notes, *(f"{name}: {text}" for name, text in facts.items())]
+    parts = ["\n".join([title, *(_wrapped(line, "  ", "    ") for line in lines)])]
+    parts += _levels(posterior, request, findings)
+    if findings.layers:
+        parts += _layers(posterior, request, findings.layers)
+    if findings.attribution is not None:
+        parts += _attribution(posterior, request, findings.attribution)
+    return "\n\n".join([*parts, *(_wrapped(f"Warning: {message}") for message in warnings)])
 
 
-def _as_text(fit: Fit, table: pd.DataFrame, options: Namespace) -> str:
-    facts, unit = posterior_facts(fit.posterior), fit.model.observations.period_unit
-    lines = [facts.pop("model")]
-    lines += [_wrapped(note) for note in fit.model.notes]
-    lines += [_wrapped(f"{name}: {text}") for name, text in (facts | {"seed": fit.random_seed}).items()]
-    headings = {
-        "estimate": "median",
-        "mle": "MLE",
-        "mle_lower": "lower",
-        "mle_upper": "upper",
-        "mvue": "MVUE",
-    }
-    shown = formatted(table).rename(columns=headings).rename(index=lambda label: _row_label(label, unit))
-    units = f" Levels are in {options.units}." if options.units else ""
+def _wrapped(text: str, first: str = "", further: str = "") -> str:
+    # A flag must stay whole, to be copied.
+    return fill(text, 100, initial_indent=first, subsequent_indent=further, break_on_hyphens=False)
+
+
+def _table(numbers: pd.DataFrame, headings: dict[str, str] = _HEADINGS) -> str:
+    shown = formatted(numbers[[name for name in headings if name in numbers]].reset_index(drop=True))
+    return shown.set_axis(numbers.index).rename(columns=headings).rename_axis(None).to_string()
+
+
+def _at(named: dict[str, Any]) -> str:
+    return f" at {in_words(named)}" if named else ""
+
+
+def _level_label(row: Row, unit: str, one_season: bool) -> str:
+    period = f"{row.asked['period']:.12g}"
+    if one_season:
+        return f"1-in-{period} seasonal level{_at(row.at)}"
+    return (f"{period}-year" if unit == "year" else f"1-in-{period}-{unit}s") + f" level{_at(row.at)}"
+
+
+def _levels(posterior: Posterior, request: Request, findings: Findings) -> list[str]:
+    observations, rows = posterior.observations, findings.levels
+    labels = [_level_label(row, observations.period_unit, request.one_season) for row in rows]
+    table = pd.concat([findings.parameters, pd.DataFrame([row.numbers for row in rows], labels)])
+    beside = ", then maximum likelihood with profile intervals" * ("mle" in table)
+    legend = [f"Posterior medians with {100 * request.prob:g}% credible intervals{beside}."]
+    if posterior.candidates and posterior.problem is not None and beside:
+        threshold = posterior.problem.observations.threshold
+        legend.append(f"Maximum likelihood needs one threshold, and takes the weightiest, {threshold:z.6g}.")
+    if not rows:
+        legend.append("The fit has no time scale, so it has no return periods.")
+        return [_table(table), _wrapped(" ".join(legend))]
+    legend.append("The predictive level allows for the uncertainty of the parameters.")
+    if observations.units:
+        legend.append(f"Levels are in {observations.units}.")
+    if request.places[0].whole_year:
+        but = ", but for those named" * any(place.named for place in request.places)
+        legend.append(f"The levels are annual, over the covariates of the record's last whole year{but}.")
+    return [_table(table), _wrapped(" ".join(legend))]
+
+
+def _layers(posterior: Posterior, request: Request, rows: Sequence[Row]) -> list[str]:
+    def label(row: Row) -> str:
+        limit, attachment, per = row.asked.values()
+        width = "unlimited" if limit == float("inf") else f"{limit:,.12g}"
+        per = "year of that season" if request.one_season and per == "year" else per
+        return f"{width} xs {attachment:,.12g}, per {per}{_at(row.at)}"
+
+    table = pd.DataFrame([row.numbers for row in rows], list(map(label, rows)))
+    units = f", in {posterior.observations.units}" * bool(posterior.observations.units)
     legend = (
-        f"Posterior medians with {100 * options.prob:g}% credible intervals, "
-        "then maximum likelihood with profile "
-        f"intervals. The predictive level allows for the uncertainty of the parameters.{units}"
+        f"Pure premiums{units}. The mean is the one to charge; an unlimited layer has none, since xi may be "
+        "1 or more."
     )
-    lines += ["", shown.to_string(), "", fill(legend, 100)]
-    lines += ["\n" + fill(f"Warning: {in_flags(message)}", 100) for message in fit.warnings]
-    lines += [f"\nWrote {path}" for path in (options.save, options.report) if path]
-    return "\n".join(lines)
+    if posterior.problem is None:
+        table = table.drop(columns="mle")
+    return [_table(table, _HEADINGS | {"predictive": "mean"}), _wrapped(legend)]
 
 
-def _wrapped(text: str) -> str:
-    return fill(text, 100, initial_indent="  ", subsequent_indent="    ")
-
-
-def _row_label(label: str, unit: str) -> str:
-    if not label.startswith("level_"):
-        return label
-    period, _, place = label.removeprefix("level_").partition(" ")
-    return (
-        f"{period}-year level {place}" if unit == "year" else f"1-in-{period}-{unit}s level {place}"
-    ).strip()
+def _attribution(posterior: Posterior, request: Request, found: pd.DataFrame) -> list[str]:
+    assert request.against is not None
+    observations = posterior.observations
+    at, against = (in_words(p.named) or "the last whole year" for p in (request.places[0], request.against))
+    units = f" {observations.units}" * bool(observations.units)
+    unit = "years of that season" if request.one_season else f"{observations.period_unit}s"
+    labels = {
+        "period_at": f"period at {at}, {unit}",
+        "period_against": f"period at {against}, {unit}",
+        "probability_ratio": "probability ratio",
+        "change": "change" + f",{units}" * bool(units),
+        "relative_change": "change, %",
+    }
+    table = found.copy()
+    table.loc["relative_change"] *= 100
+    legend = [
+        f"The ratio is how many times as likely the event is at {at} as at {against}. The change is that of "
+        "the level which is as rare as the event."
+    ]
+    for state in ("infinite", "undefined"):
+        if share := found.at["probability_ratio", f"prob_{state}"]:
+            legend.append(f"The ratio is {state} in {100 * share:.3g}% of the draws.")
+    heading = f"The event of {request.event:z,.12g}{units}\n"
+    return [heading + _table(table.rename(labels)), _wrapped(" ".join(legend))]

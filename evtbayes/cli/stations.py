@@ -54,7 +54,7 @@ def end_to_end(
 
 def caution_on_peaks(options: Namespace, in_formula: bool) -> None:
     """Refuses, or warns of, what the peaks of several stations cannot tell."""
-    if options.run is not None:
+    if options.run not in (None, 0):
         raise DataError("--run finds the clusters of one series; choose a station with --where.")
     if options.years is not None:
         warn(

@@ -84,7 +84,8 @@ def test_a_daily_series_goes_the_whole_way(result):
     assert result("daily.csv --column flow --model process --threshold 30")["years"] == pytest.approx(
         47.72, abs=0.01
     )
-    assert "from the data" in result("daily.csv --column flow --model peaks --run 2")["warnings"][0]
+    chosen = result("daily.csv --column flow --model peaks --threshold auto --run 2")
+    assert "from the data" in chosen["warnings"][0] and "--threshold average" in chosen["warnings"][0]
 
 
 def test_trends(result):
@@ -126,7 +127,7 @@ def test_save_and_report(result, tmp_path):
         ("portpirie.csv --threshold 4", "--threshold is for"),
         ("portpirie.csv --season DJF", "--season needs a series"),
         ("portpirie.csv --model topk", "one value a year"),
-        ("portpirie.csv --mu year", "--at year=1987"),
+        ("portpirie.csv --mu year --at yaer=2000", "--at year=1987"),
         ("portpirie.csv --mu year --at year=soon", "Cannot read --at"),
         ("portpirie.csv --at year=2000", "needs a formula"),
         ("portpirie.csv --save portpirie.csv", "different files"),

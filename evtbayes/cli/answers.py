@@ -1,0 +1,160 @@
+"""Asking a fit what the flags ask. The numbers keep their labels beside them, for the table and the JSON."""
+
+from argparse import Namespace
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import pandas as pd
+import xarray as xr
+
+from evtbayes.answers import questions, risk
+from evtbayes.answers.attribution import Attribution
+from evtbayes.answers.estimators import ENDS, Bayesian, Frequentist
+from evtbayes.checks import as_probability
+from evtbayes.cli.places import Place, compared_with, joined, places_of
+from evtbayes.core.tail import Tail
+from evtbayes.errors import DataError, FitError
+from evtbayes.inference.maximum import Maximum
+from evtbayes.results import Fit
+
+USUAL_PERIODS = (10, 50, 100)
+_AS_MLE = dict(zip(ENDS, ("mle", "mle_lower", "mle_upper"), strict=True))
+
+
+class Row(NamedTuple):
+    """One answer: what was asked, at which covariates, and the numbers by name."""
+
+    asked: dict[str, Any]
+    at: dict[str, Any]
+    numbers: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Request:
+    """The questions of a command."""
+
+    periods: list[float]
+    prob: float
+    places: list[Place]
+    layers: list[tuple[float, float]]
+    event: float | None
+    against: Place | None
+    one_season: bool
+
+    @classmethod
+    def of(cls, options: Namespace, tail: Tail) -> Self:
+        """Refuses bad questions, for which it needs no draws."""
+        places = places_of(tail, options.at)
+        # A saved fit without a time scale still has parameters to show.
+        timeless = options.command == "show" and tail.observations.period_unit == "observation"
+        periods = options.periods or ([] if timeless else list(USUAL_PERIODS))
+        layers = [(limit, attachment) for limit, attachment in options.layer or []]
+        for where in joined(places):
+            if periods:
+                questions.return_level(tail, periods, where)
+            for limit, attachment in layers:
+                risk.as_limits(limit)
+                risk.layer_premium(tail, limit, attachment, _premium_bases(tail)[0], where)
+        against = None
+        if options.event is not None:
+            if len(places) > 1:
+                raise DataError("An event happened under one set of covariates; give --at once.")
+            against = compared_with(tail, places[0], options.against)
+            Attribution.of(tail, options.event, places[0].rows, against.rows)
+        one_season = tail.seasons is not None and not places[0].whole_year
+        return cls(periods, as_probability(options.prob), places, layers, options.event, against, one_season)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All that a command prints of a fit."""
+
+    parameters: pd.DataFrame
+    levels: list[Row]
+    layers: list[Row]
+    attribution: pd.DataFrame | None
+
+    @classmethod
+    def of(cls, fit: Fit, request: Request) -> Self:
+        return cls(*_parameters_and_levels(fit, request), _layers(fit, request), _attribution(fit, request))
+
+
+def _rows(answer: xr.Dataset, asked: dict[str, Any], place: Place) -> list[Row]:
+    """A row for each label of the draws' own dimensions."""
+    answer = answer.squeeze([dim for dim in ("period", "attachment", "at") if dim in answer.dims])
+    if not answer.dims:
+        return [Row(asked, place.named, {str(name): a.item() for name, a in answer.data_vars.items()})]
+    table = answer.reset_coords(drop=True).to_dataframe()
+    labels = table.index.to_frame().to_dict("records")
+    return [
+        Row(asked, place.named | label, numbers)
+        for label, numbers in zip(labels, table.to_dict("records"), strict=True)
+    ]
+
+
+def _parameters_and_levels(fit: Fit, request: Request) -> tuple[pd.DataFrame, list[Row]]:
+    periods, prob, places = request.periods, request.prob, request.places
+    if fit.posterior.problem is None or not periods:
+        levels = [
+            row
+            for period in periods
+            for place in places
+            for row in _rows(
+                fit.return_level(period, prob, place.where.at, over=place.where.over),
+                {"period": period},
+                place,
+            )
+        ]
+        return Bayesian(fit.posterior).parameters(prob), levels
+    tables = [fit.compare_mle(periods, prob, where.at, over=where.over) for where in joined(places)]
+    # Each table ends with its levels: by period, and within that by place.
+    each = len(places) // len(tables)
+    first = len(tables[0]) - len(periods) * each
+    levels = [
+        Row({"period": period}, place.named, tables[j // each].iloc[first + i * each + j % each].to_dict())
+        for i, period in enumerate(periods)
+        for j, place in enumerate(places)
+    ]
+    return tables[0].iloc[:first].drop(columns="predictive"), levels
+
+
+def _premium_bases(tail: Tail) -> list[str]:
+    """A year's premium where there is time, and a claim's where the values are events of a known number."""
+    observations = tail.observations
+    if observations.period_unit in ("value", "observation"):
+        return ["claim"]
+    counted = observations.irregular and observations.series_size > observations.exceedances
+    return ["year", "claim"] if counted else ["year"]
+
+
+def _layers(fit: Fit, request: Request) -> list[Row]:
+    tail, found = fit.posterior.tail, list[Row]()
+    for per in _premium_bases(tail):
+        for limit, attachment in request.layers:
+            unit = tail.observations.period_unit if per == "year" else per
+            asked = {"limit": limit, "attachment": attachment, "per": unit}
+            for place in request.places:
+                at, over, _ = place.where
+                found += _rows(
+                    fit.layer_premium(limit, attachment, per, request.prob, at, over=over), asked, place
+                )
+    return found
+
+
+def _attribution(fit: Fit, request: Request) -> pd.DataFrame | None:
+    if request.event is None or request.against is None:
+        return None
+    at, against, problem = request.places[0].rows, request.against.rows, fit.posterior.problem
+    found = fit.attribution(request.event, at, against, request.prob)
+    if len(found.dims) > 1:
+        others = " and ".join(str(dim) for dim in found.dims if dim != "quantity")
+        raise DataError(f"--event is for one place; name its {others} with --at.")
+    table = found.to_dataframe()
+    if problem is not None:
+        table[list(_AS_MLE.values())] = float("nan")
+        with suppress(FitError):  # the table of levels has said why
+            event = Attribution.of(problem.tail, request.event, at, against)
+            mle = Frequentist(Maximum(problem)).attribution(event, request.prob).to_dataframe()
+            table[list(_AS_MLE.values())] = mle[list(_AS_MLE)]
+    return table

@@ -1,0 +1,88 @@
+"""Running `evtbayes fit` and `evtbayes show`."""
+
+import os
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from evtbayes.cli.advice import in_flags
+from evtbayes.cli.answers import USUAL_PERIODS, Findings, Request
+from evtbayes.cli.building import build_model
+from evtbayes.cli.json_output import as_json
+from evtbayes.cli.output import as_text
+from evtbayes.cli.places import in_words, joined
+from evtbayes.errors import DataError, EVTWarning, Note, kind_of, warn
+from evtbayes.model.storage import load
+from evtbayes.results import Fit
+
+
+def run(options: Namespace) -> str:
+    """Do what the options say, and give what to print."""
+    read, written = _paths(options, "file", "history"), _paths(options, "save", "report")
+    if len({os.path.realpath(path) for path in read + written}) < len(read + written):
+        raise DataError("The input, --history, --save and --report must be different files.")
+    fit = load(options.file) if options.command == "show" else _fit(options)
+    # Before any question, so that one which fails does not lose the draws.
+    if options.command == "fit" and options.save:
+        fit.save(options.save)
+    fit.warnings = [in_flags(message, options.flags) for message in fit.warnings]
+    with _collected() as cautions:
+        request = Request.of(options, fit.posterior.tail)
+        findings = Findings.of(fit, request)
+        if options.report:
+            _report(fit, request, options)
+    messages = list(dict.fromkeys([*fit.warnings, *(in_flags(note, options.flags) for note in cautions)]))
+    if options.json:
+        return as_json(fit, request, findings, messages)
+    return as_text(fit, request, findings, messages) + "".join(f"\n\nWrote {path}" for path in written)
+
+
+def _paths(options: Namespace, *names: str) -> list[str]:
+    return [path for name in names if (path := getattr(options, name, None))]
+
+
+@contextmanager
+def _collected() -> Iterator[list[str]]:
+    """Our own warnings, each once and with its kind."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("always", EVTWarning)
+        yield messages
+    ours = (found.message for found in caught if issubclass(found.category, EVTWarning))
+    messages += dict.fromkeys(Note(str(message), kind_of(message)) for message in ours)
+
+
+def _fit(options: Namespace) -> Fit:
+    with _collected() as cautions:
+        model = build_model(options)
+        with _collected():
+            Request.of(options, model.problem.tail)  # refuses bad questions before any sampling
+        fit = model.fit(
+            options.draws,
+            sampler=options.sampler,
+            random_seed=options.seed,
+            progressbar=False if options.json else None,
+            tune=options.tune,
+            target_accept=options.target_accept,
+        )
+    # What reading and extracting warned of belongs in the report and the saved fit too.
+    fit.warnings = [note for note in cautions if not (options.history and kind_of(note) == "historic_peaks")]
+    if any(kind_of(note) == "stations" for note in model.notes):
+        advice = " With several stations that needs one at a time: choose it with --where."
+        fit.warnings = [Note(m + advice, "clusters") if kind_of(m) == "clusters" else m for m in fit.warnings]
+    return fit
+
+
+def _report(fit: Fit, request: Request, options: Namespace) -> None:
+    *others, where = joined(request.places)
+    if others:
+        last = in_words(request.places[-1].named)
+        warn(f"The report is for one year of seasons, the last asked for: {last}.", "report")
+    further = {"over": where.over, "layers": request.layers or None, "event": request.event}
+    further["against"] = request.against and request.against.rows
+    further = {name: value for name, value in further.items() if value is not None}
+    fit.report(
+        options.report, request.periods or USUAL_PERIODS, request.prob, where.at, options.title, **further
+    )

@@ -1,0 +1,90 @@
+"""A fit as JSON, with every digit."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from evtbayes._version import __version__
+from evtbayes.cli.answers import Findings, Request, Row
+from evtbayes.core.posterior import Posterior
+from evtbayes.results import Fit
+
+
+def as_json(fit: Fit, request: Request, findings: Findings, warnings: Sequence[str]) -> str:
+    """The keys are those of docs/command-line.md."""
+    posterior = fit.posterior
+    observations = (posterior.problem or posterior).observations
+    values = observations.gauged
+    annual = {} if posterior.tail.seasons is None else {"annual": not request.one_season}
+
+    def entry(row: Row) -> dict[str, Any]:
+        return _numbers(row.asked) | ({"at": row.at} if row.at else {}) | annual | _numbers(row.numbers)
+
+    content = {
+        "model": observations.kind.replace("_", ""),
+        "family": observations.family,
+        "tail": observations.tail,
+        "units": observations.units,
+        "n": len(values) if len(values) > 1 else values.size,
+        **_record(posterior),
+        "period_unit": observations.period_unit,
+        "prob": request.prob,
+        "parameters": {name: _numbers(row) for name, row in findings.parameters.to_dict("index").items()},
+        "return_levels": list(map(entry, findings.levels)),
+    }
+    if findings.layers:
+        content["layers"] = list(map(entry, findings.layers))
+    if findings.attribution is not None and request.against is not None:
+        event = {"event": request.event, "at": request.places[0].named, "against": request.against.named}
+        quantities = {name: _numbers(row) for name, row in findings.attribution.to_dict("index").items()}
+        content["attribution"] = event | annual | quantities
+    content |= {
+        "notes": list(observations.notes),
+        "warnings": list(warnings),
+        "warning_kinds": [getattr(message, "kind", "") for message in warnings],
+        "sampler": fit.sampler,
+        "diagnostics": _numbers(fit.diagnostics),
+        "seed": fit.random_seed,
+        "version": __version__,
+    }
+    # Labels of given draws may be dates.
+    return json.dumps(content, indent=2, allow_nan=False, default=str)
+
+
+def _numbers(row: Mapping[Any, Any]) -> dict[str, Any]:
+    return {
+        name: value if isinstance(value, str) or np.isfinite(value) else None for name, value in row.items()
+    }
+
+
+def _record(posterior: Posterior) -> dict[str, Any]:
+    """What the values were taken to mean."""
+    observations = (posterior.problem or posterior).observations
+    size = len(observations.gauged)
+    counts = {
+        "history_years": len(observations.values) - size,
+        "censored": int(observations.censored[:size].sum()),
+        "censored_below": int(observations.censored_below[:size].sum()),
+    }
+    found: dict[str, Any] = {name: count for name, count in counts.items() if count}
+    settings = {name: getattr(observations, name) for name in ("rounding", "censor_below", "fixed_xi")}
+    found |= {name: value for name, value in settings.items() if value is not None}
+    if observations.kind in ("maxima", "top_k"):
+        found["per_year"] = observations.per_year
+    if not observations.over_threshold or posterior.problem is None:
+        return found
+    varies = observations.thresholds is not None
+    found |= {
+        "threshold": None if varies else observations.threshold,
+        "threshold_is": "varying" if varies else "weightiest" if posterior.candidates else "fixed",
+        "observations": observations.series_size,
+        "years": observations.years,
+    }
+    if posterior.candidates:
+        found["thresholds"] = [
+            {"threshold": problem.observations.threshold, "weight": weight}
+            for problem, weight in posterior.candidates
+        ]
+    return found

@@ -1,0 +1,65 @@
+"""Reading the file of values, and the columns that flags name."""
+
+from argparse import Namespace
+from typing import Any
+
+import pandas as pd
+
+from evtbayes import records
+from evtbayes.cli.arguments import given
+from evtbayes.errors import DataError
+from evtbayes.records.names import find_column
+
+# Flags that may name a column, each with the words that do not.
+_MAY_BE_COLUMNS = {
+    "censored": (),
+    "lower": (),
+    "upper": (),
+    "threshold": ("auto", "average"),
+    "censor_below": ("auto",),
+}
+
+
+def formulas_of(options: Namespace) -> dict[str, str]:
+    """By parameter."""
+    found = given(options, "mu", "sigma", "xi", "scale_by", "rate")
+    return {name: text for name, text in found.items() if isinstance(text, str)}
+
+
+def named_columns(options: Namespace) -> dict[str, str]:
+    """By the argument that each is for."""
+    found = given(options, *_MAY_BE_COLUMNS).items()
+    return {name: c for name, c in found if isinstance(c, str) and c not in _MAY_BE_COLUMNS[name]}
+
+
+def spelling_of_numbers(options: Namespace) -> dict[str, Any]:
+    """The arguments of `records.read` that hold for every file of a command."""
+    found = given(options, "decimal", "missing")
+    return found | {"missing": []} if options.missing == ["none"] else found
+
+
+def read_table(options: Namespace) -> pd.DataFrame:
+    """The rows and columns of the file that the command needs."""
+    reading = given(options, "sep", "dayfirst", "date_format", "header_line", "encoding", "sheet")
+    for column, value in options.where or []:
+        reading.setdefault("where", {}).setdefault(column, []).append(value)
+    if options.column and not formulas_of(options):
+        # Faults in the other columns then do not matter.
+        named = (*given(options, "time").values(), *named_columns(options).values(), *(options.pool or []))
+        reading["columns"] = [*options.column, *named]
+    return records.read(options.file, **reading, **spelling_of_numbers(options))
+
+
+def by_water_year(options: Namespace, table: pd.DataFrame) -> Namespace:
+    """The options, less those that only spell out the water years which a peak file is known to have."""
+    roles = table.attrs.get("roles", {})
+    if "start_month" not in roles or options.model != "maxima":
+        return options
+    if options.start_month not in (None, roles["start_month"]):
+        raise DataError(
+            f"The file has only the peak of each water year, which starts in month {roles['start_month']}, "
+            "so the maxima of other years are not known; leave out --start-month."
+        )
+    dated = options.time is not None and table[find_column(table, options.time)].dtype.kind == "M"
+    implied = ["start_month", "min_coverage", *(["time"] if dated else [])]
+    return Namespace(**vars(options) | dict.fromkeys(implied))
