@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         TopK,
         TruncatedSample,
         from_draws,
+        from_pymc,
         load,
         priors,
     )
@@ -37,7 +38,7 @@ _HOMES = {
     "distributions": "GEV GPD Frechet GumbelMin KLargest KthLargest TruncatedGEV TruncatedGPD",
     "grid": "fit_grid",
     "pymc_backend.helpers": "gev_parameters gpd_parameters",
-    "model": "BlockMaxima Peaks PointProcess TopK TruncatedSample from_draws load priors",
+    "model": "BlockMaxima Peaks PointProcess TopK TruncatedSample from_draws from_pymc load priors",
     "results": "MLE Fit compare",
 }
 
@@ -66,6 +67,7 @@ __all__ = [
     "datasets",
     "fit_grid",
     "from_draws",
+    "from_pymc",
     "gev_parameters",
     "gpd_parameters",
     "load",

@@ -2,9 +2,20 @@
 
 from evtbayes.model import priors
 from evtbayes.model.draws import from_draws
+from evtbayes.model.from_pymc import from_pymc
 from evtbayes.model.maxima import BlockMaxima, TopK
 from evtbayes.model.peaks import Peaks, PointProcess
 from evtbayes.model.storage import load
 from evtbayes.model.truncated import TruncatedSample
 
-__all__ = ["BlockMaxima", "Peaks", "PointProcess", "TopK", "TruncatedSample", "from_draws", "load", "priors"]
+__all__ = [
+    "BlockMaxima",
+    "Peaks",
+    "PointProcess",
+    "TopK",
+    "TruncatedSample",
+    "from_draws",
+    "from_pymc",
+    "load",
+    "priors",
+]

@@ -161,7 +161,9 @@ class Model(Displayed):
         return Fit(self, posterior)
 
     def to_pymc(self) -> "pm.Model":
-        """The same model in PyMC, in coordinates in which the support cannot be left.
+        """The same model in PyMC: the parameters are its free variables, under their priors.
+
+        A fit's `idata` works with it. NUTS samples it in coordinates in which the support cannot be left.
 
         Returns
         -------
@@ -172,7 +174,7 @@ class Model(Displayed):
         >>> eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).to_pymc().observed_RVs
         [y]
         """
-        from evtbayes.pymc_backend.graph import build
+        from evtbayes.pymc_backend.generative import build
 
         return build(self._one_problem("to_pymc"))
 

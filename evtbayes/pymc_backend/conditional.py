@@ -145,6 +145,7 @@ class ManyRanks:
     largest: Array
     ranks: float
     blocks: Array
+    sign: int = 1  # -1 if the three values above are minus the data, and so is the law's location
 
     @property
     def error(self) -> Array:
@@ -188,11 +189,12 @@ class LocationOfRanks(ManyRanks):
         overshoot, width = self._overshoot(straight, sigma, xi, xp)
         bend = xp.logaddexp(0.0, overshoot)
         t = straight + width * bend
-        return self.anchor - sigma * expand_finite(t, xi, xp), xp.log(sigma * self.error) + xi * t - bend
+        mu = self.anchor - sigma * expand_finite(t, xi, xp)
+        return self.sign * mu, xp.log(sigma * self.error) + xi * t - bend
 
     def encode(self, value: Array, *given: Array, xp: Any = np) -> Array:
         sigma, xi = given
-        t = reduce((self.anchor - value) / sigma, xi, xp)
+        t = reduce((self.anchor - self.sign * value) / sigma, xi, xp)
         t = xp.where(xp.isinf(t), np.nan, t)
         overshoot, width = self._overshoot(t, sigma, xi, xp)
         return (t + width * xp.log(-xp.expm1(overshoot)) + np.log(self.ranks)) / self.error

@@ -16,6 +16,7 @@ from evtbayes.formulas.variate import Array, count_above, locate, reduce
 
 
 def build(problem: Problem) -> pm.Model:
+    """The posterior in flat coordinates, which is the quickest to compile and to sample."""
     parameters, mode = problem.parameters, problem.mode
     # The coordinates keep every parameter valid, and the checks would only lengthen compilation.
     with pm.Model(check_bounds=False) as graph:
@@ -30,24 +31,34 @@ def build(problem: Problem) -> pm.Model:
         unscaled = {}
         for name, count in problem.counts.items():
             if count.tally not in unscaled:
-                unscaled[count.tally] = _observe_count(count, name)
+                unscaled[count.tally] = _add_count(count, name)
             pm.Deterministic(name, count.factor * unscaled[count.tally])
     return graph
 
 
-def _observe_count(count: Count, name: str) -> Array:
+def _add_count(count: Count, name: str) -> Array:
     if count.trials is None:
         unscaled = pm.Gamma(f"{name}_total", 0.5, 1e-12, initval=count.events)
-        pm.Poisson(f"{name}_count", unscaled, observed=round(count.events))
     else:
         unscaled = pm.Beta(f"{name}_share", 0.5, 0.5, initval=(count.events + 0.5) / (count.trials + 1))
-        pm.Binomial(f"{name}_count", round(count.trials), unscaled, observed=round(count.events))
+    observe_count(count, name, unscaled)
     return unscaled
 
 
-def observe(problem: Problem, theta: list[Array]) -> None:
+def observe_count(count: Count, name: str, unscaled: Array) -> None:
+    """Add the number of events, given its mean or the probability of each."""
+    if count.trials is None:
+        pm.Poisson(f"{name}_count", unscaled, observed=round(count.events))
+    else:
+        pm.Binomial(f"{name}_count", round(count.trials), unscaled, observed=round(count.events))
+
+
+def observe(problem: Problem, theta: list[Array], most_events: float | None = None) -> None:
     """Add the observed variables, but for those of a constant rate, to the model in context."""
     observations, parameters = problem.observations, problem.parameters
+
+    def count(expected: Array, seen: np.ndarray) -> None:
+        pm.Poisson("count", pt.minimum(expected, most_events) if most_events else expected, observed=seen)
 
     def law_at(rows: np.ndarray) -> dict[str, Array]:
         mu, log_sigma, xi = parameters.predictors(theta, rows, pt)
@@ -59,24 +70,24 @@ def observe(problem: Problem, theta: list[Array]) -> None:
         thresholds = observations.inner(observations.row_thresholds)
         start = thresholds[0] if observations.thresholds is None else thresholds[observations.rows]
         if observations.kind == "process":
-            _observe_exposure(problem, thresholds, law_at)
+            count(*_exceedances(problem, thresholds, law_at))
             law["sigma"] = law["sigma"] + law["xi"] * (start - law["mu"])
         law["mu"] = start  # exactly, so that no rounding puts a value short of it
     if rate := problem.likelihood.rate:
         log_ratio = pt.dot(rate.basis, pt.stack(theta[parameters.predictors.blocks[4]]))
-        pm.Poisson("count", rate.expected * pt.exp(log_ratio), observed=rate.peaks)
+        count(rate.expected * pt.exp(log_ratio), rate.peaks)
     _observe_values(observations, law)
 
 
-def _observe_exposure(problem: Problem, thresholds: np.ndarray, law_at: Callable) -> None:
-    """The process is a Poisson count of exceedances in each row, and a GPD for their sizes."""
+def _exceedances(problem: Problem, thresholds: np.ndarray, law_at: Callable) -> tuple[Array, np.ndarray]:
+    """The numbers expected and seen in each row: a process is those counts, and a GPD for the sizes."""
     observations = problem.observations
     keys = np.column_stack([problem.likelihood.first_alike, thresholds])
     _, rows, alike = np.unique(keys, return_index=True, return_inverse=True, axis=0)
     mu, sigma, xi = law_at(rows).values()
     counts = count_above(reduce((thresholds[rows] - mu) / sigma, xi, pt), pt)
     seen = np.bincount(alike[observations.rows], minlength=rows.size)
-    pm.Poisson("count", np.bincount(alike, observations.exposure) * counts, observed=seen)
+    return np.bincount(alike, observations.exposure) * counts, seen
 
 
 def _observe_values(observations: Observations, law: dict[str, Array]) -> None:

@@ -33,7 +33,7 @@ class _Given:
             return [v for v in ancestors(graphs, variables) if isinstance(v, SharedVariable)]
 
         self.data = data_in(*expressions)
-        settled = [v for v in ancestors(expressions, variables) if not data_in(v)]
+        settled = [v for v in ancestors(expressions, variables) if not (self.data and data_in(v))]
         self.inputs = [
             v for v in ancestors(expressions, settled) if v in settled and not isinstance(v, Constant)
         ]
@@ -42,7 +42,7 @@ class _Given:
 
     def __call__(self, inputs: Sequence[Array], *, frozen: bool = False) -> list[Array]:
         values = {data: data.type.make_constant(data.get_value()) for data in self.data if frozen}
-        values |= dict(zip(self._stand_ins, inputs, strict=True))
+        values |= dict(zip(self._stand_ins, inputs, strict=False))
         return graph_replace(self._expressions, values)
 
 
@@ -111,21 +111,23 @@ def add_parameter(
     *,
     plain: Coordinate | None = None,
     dims: str | None = None,
+    drawn: Array = None,
 ) -> tuple[Array, Array]:
     """Add a free variable to the model in context, and return it and its coordinate.
 
     `prior` is a `.dist()` of the variable's shape that nothing else uses. `plain` is a coordinate that is
-    given nothing; it is needed if `given` may hold `pm.Data`.
+    given nothing; it is needed if `given` may hold `pm.Data`. `drawn` takes the place of the prior's draws.
     """
     model = pm.modelcontext(None)
     function = _Given(given, model.root.basic_RVs)
-    inner = [v.type() for v in (prior, *function.inputs)]
+    inputs = [prior, *function.inputs] + ([] if drawn is None else [drawn])
+    inner = [v.type() for v in inputs]
     law = prior.owner.op
-    op = ParameterRV(inner, [inner[0].copy()], ndim_supp=0, name=getattr(law, "name", None))
+    op = ParameterRV(
+        inner, [inner[0 if drawn is None else -1].copy()], ndim_supp=0, name=getattr(law, "name", None)
+    )
     op.transform = _InCoordinate(coordinate, function, plain or coordinate, prior)
     op.show_as(law)
-    variable = model.register_rv(
-        op(prior, *function.inputs), name, dims=dims and (dims,), default_transform=op.transform
-    )
+    variable = model.register_rv(op(*inputs), name, dims=dims and (dims,), default_transform=op.transform)
     # On the data of today, so that the model can still be drawn from when they have another length.
     return variable, coordinate.encode(variable, *function(function.inputs, frozen=True), xp=pt)

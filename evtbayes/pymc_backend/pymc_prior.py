@@ -35,7 +35,7 @@ class PyMCPrior(Marginal):
                 f"The prior for {name} must be a continuous distribution of one number, made with .dist(), "
                 "such as pm.Normal.dist(0, 0.2), or come from eb.priors."
             )
-        self._dist = dist
+        self.dist = dist
         x = pt.dvector()
         try:
             logp = pm.logp(dist, x, warn_rvs=False)
@@ -55,12 +55,12 @@ class PyMCPrior(Marginal):
         # PyMC's own text gives internal parameters, which are not those that the user wrote.
         low, high = np.quantile(self.draws, [0.025, 0.975])
         digits = int(np.clip(np.log10(max(abs(low), abs(high)) / (high - low)) + 2.5, 2, 15))
-        name = self._dist.owner.op._print_name[0]  # noqa: SLF001 (PyMC has no public name for it)
+        name = self.dist.owner.op._print_name[0]  # noqa: SLF001 (PyMC has no public name for it)
         return f"{name} (95% between about {low:.{digits}g} and {high:.{digits}g})"
 
     def logp(self, x: Array, xp: Any) -> Array:
         if xp is not np:
-            return pm.logp(self._dist, x)
+            return pm.logp(self.dist, x)
         with np.errstate(all="ignore"):
             return self._logp(x)
 
@@ -87,7 +87,7 @@ class PyMCPrior(Marginal):
 
     def _recipe(self) -> dict[str, Any] | None:
         """A name and numbers that are known to rebuild this prior, if there are any."""
-        node = self._dist.owner
+        node = self.dist.owner
         for name in _REBUILDABLE:
             if type(node.op) is getattr(pm, name).rv_type:
                 numbers = [repr(float(p.eval(mode=_INTERPRETED))) for p in node.op.dist_params(node)]

@@ -12,6 +12,7 @@ import evtbayes as eb
 from evtbayes.core.optimise import maximise
 from evtbayes.inference import diagnostics, direct
 from evtbayes.inference.proposal import Proposal
+from evtbayes.pymc_backend.graph import build
 from tests.catalogue import CATALOGUE
 from tests.monte_carlo import assert_mean, draws_of
 from tests.reference import PORT_PIRIE, RAIN, VENICE
@@ -99,7 +100,7 @@ def test_units_do_not_matter(name, factor, shift):
 @pytest.mark.parametrize(("factor", "shift"), [(1e-6, 0), (1e9, 0), (1, 1e6)])
 def test_nuts_sees_the_same_density_in_any_units(factor, shift):
     def slope(y):
-        gradient = eb.BlockMaxima(y).to_pymc().compile_dlogp(mode="FAST_COMPILE")
+        gradient = build(eb.BlockMaxima(y).problem).compile_dlogp(mode="FAST_COMPILE")
         return gradient({"coordinates": np.array([1.0, -0.5, 2.0])})
 
     np.testing.assert_allclose(slope(PORT_PIRIE * factor + shift), slope(PORT_PIRIE), rtol=1e-4)

@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize
 
 import evtbayes as eb
+from evtbayes.pymc_backend.graph import build
 from tests.catalogue import CATALOGUE
 
 pytestmark = pytest.mark.filterwarnings(
@@ -59,7 +60,7 @@ def test_pymc_model_has_the_same_prior(prior):
 
 
 def assert_same_density(model):
-    graph = model.to_pymc()
+    graph = build(model.problem)
     logp, point = graph.compile_logp(mode="FAST_COMPILE"), graph.initial_point()
     whitened = np.random.default_rng(0).normal(size=(4, point["coordinates"].size))
     theirs = np.array([logp(point | {"coordinates": v}) for v in whitened])

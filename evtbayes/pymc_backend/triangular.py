@@ -1,0 +1,221 @@
+"""A problem's named parameters in coordinates that take them one at a time.
+
+The problem's own chart mixes the parameters, which a PyMC transform cannot. So each coordinate here is
+regressed on the earlier parameters, over points from the normal approximation in that chart.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from evtbayes.core.charts import EndsChart, combine
+from evtbayes.core.coordinates import shape_limits
+from evtbayes.core.observations import Observations
+from evtbayes.core.problem import Problem
+from evtbayes.formulas.variate import Array
+from evtbayes.pymc_backend.conditional import (
+    Between,
+    Bounded,
+    Coordinate,
+    Damped,
+    LocationOfRanks,
+    ScaleFromGap,
+)
+
+type Values = Mapping[str, Array]
+
+_POINTS = 4000
+_KNEE = 2.0  # standard deviations
+_MOST_CURVED = 4  # with more earlier parameters than this, a regression on them is linear
+
+
+def linear_of(problem: Problem, name: str, values: Values, xp: Any = np) -> Array:
+    """The parameter on the scale on which it is linear in theta."""
+    parameter = problem.parameters[name]
+    if parameter.log_factor is not None:
+        return values[name] * xp.exp(-log_factor(problem, values, xp))
+    return xp.log(values[name]) if parameter.log else values[name]
+
+
+def log_factor(problem: Problem, values: Values, xp: Any = np) -> Array:
+    """What `scale_by` multiplies mu by. It needs only the coefficients of `scale_by`."""
+    slopes = {name: value for name, value in values.items() if name.startswith("scale_by_")}
+    return problem.parameters["mu"].log_jacobian(theta_of(problem, slopes, xp))
+
+
+def theta_of(problem: Problem, values: Values, xp: Any = np) -> list[Array]:
+    """theta, as if each parameter that `values` lacks were at its offset."""
+    parameters = problem.parameters
+    forms = np.array([parameter.form for parameter in parameters.values()])
+    sizes = np.abs(forms).max(axis=1)
+    inverse = np.linalg.inv(forms / sizes[:, None]) / sizes
+    linear = [linear_of(problem, name, values, xp) - parameters[name].offset for name in values]
+    zero = xp.zeros(np.shape(linear[0]) if linear and xp is np else ())
+    return [zero + combine(row[[list(parameters).index(name) for name in values]], linear) for row in inverse]
+
+
+@dataclass(frozen=True)
+class _Raised:
+    """log sigma's intercept, given its value at the standard scale, and the least scale allowed."""
+
+    log: bool  # whether the parameter is the exponential of that
+
+    def decode(self, u: Array, *given: Array, xp: Any = np) -> tuple[Array, Array]:
+        standard, least = given
+        raised = xp.log(least + xp.exp(u))
+        if self.log:
+            return xp.exp(standard + raised), standard + u
+        return standard + raised, u - raised
+
+    def encode(self, value: Array, *given: Array, xp: Any = np) -> Array:
+        standard, least = given
+        return xp.log(xp.exp((xp.log(value) if self.log else value) - standard) - least)
+
+
+@dataclass(frozen=True)
+class _Standardised:
+    """Another coordinate, given first its centre and the log of its spread."""
+
+    inner: Coordinate
+
+    def decode(self, u: Array, *given: Array, xp: Any = np) -> tuple[Array, Array]:
+        centre, log_spread, *rest = given
+        value, log_jacobian = self.inner.decode(centre + xp.exp(log_spread) * u, *rest, xp=xp)
+        return value, log_jacobian + log_spread
+
+    def encode(self, value: Array, *given: Array, xp: Any = np) -> Array:
+        centre, log_spread, *rest = given
+        return (self.inner.encode(value, *rest, xp=xp) - centre) * xp.exp(-log_spread)
+
+
+class TriangularChart:
+    """The parameters' `order`, and for each a coordinate that is near standard normal given the earlier ones.
+
+    The last parameter keeps the data inside the support, if any has to.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        names, blocks = list(problem.parameters), problem.parameters.predictors.blocks
+        mu, sigma, xi, factor, rate = (names[block] for block in blocks)
+        if problem.parameters.family.log:
+            sigma, mu = mu, sigma  # shape, which is 1 / sigma, is named first
+        self._bounded = bool(xi or problem.observations.fixed_xi)
+        self._ends = self._bounded and isinstance(problem.target.chart, EndsChart)
+        self._scale = sigma[0]
+        if self._ends and _ranks(problem.observations):
+            self.order = [*xi, *sigma, *mu]
+        elif self._ends or (self._bounded and not xi):
+            self.order = [*rate, *factor, *xi, *mu, *sigma[1:], sigma[0]]
+        else:
+            self.order = [*rate, *factor, *sigma, *mu, *xi[1:], *xi[:1]]
+        # The default prior is conditional on the chosen ones, so those come first where they can.
+        if not self._ends:
+            loose = slice(len(names) - self._bounded)
+            self.order[loose] = sorted(
+                self.order[loose], key=lambda name: name not in problem.prior.marginals
+            )
+        spread = np.random.default_rng(0).standard_normal((len(names), _POINTS))
+        points = problem.mode.point[:, None] + problem.mode.root @ spread
+        self._cloud = problem.parameters.named(problem.target.theta(points))
+
+    def limits(self, name: str) -> tuple[float, float]:
+        """Those that the prior sets."""
+        prior, least = self._problem.prior, 0.0 if self._problem.parameters[name].log else -np.inf
+        if name == "xi":
+            return float(prior.shape_range[0]), float(prior.shape_range[1])
+        low, high = prior.marginals[name].support if name in prior.marginals else (least, np.inf)
+        return float(max(low, least)), float(high)
+
+    def coordinate(self, name: str, earlier: Values, xp: Any = np) -> tuple[Coordinate, list[Array]]:
+        """The coordinate of a parameter and what it is given, from the values of all before it."""
+        cloud = {each: self._cloud[each] for each in earlier}
+        with np.errstate(all="ignore"):
+            plain, given = self._within_support(name, cloud, np)
+            u = plain.encode(self._cloud[name], *given)
+            linear = np.array([self._linear(each, cloud, np) for each in cloud]).reshape(-1, _POINTS)
+        kept = np.isfinite(u) & np.isfinite(linear).all(axis=0)
+        centre, log_spread = _regress(
+            u[kept], linear[:, kept], [self._linear(e, earlier, xp) for e in earlier], xp
+        )
+        given = self._within_support(name, earlier, xp)[1]
+        return Damped(_Standardised(plain), _KNEE), [centre, log_spread, *given]
+
+    def _linear(self, name: str, values: Values, xp: Any) -> Array:
+        return linear_of(self._problem, name, values, xp)
+
+    def _within_support(self, name: str, earlier: Values, xp: Any) -> tuple[Coordinate, list[Array]]:
+        problem, (low, high) = self._problem, self.limits(name)
+        parameters = problem.parameters
+        walled = np.isfinite(high) or low > (0 if parameters[name].log else -np.inf)
+        if name != self.order[-1] or not self._bounded or (walled and name == self._scale):
+            return Bounded(low, high, 1.0, 1.0), []
+        binding = problem.likelihood.binding_values(1), problem.likelihood.binding_values(-1)
+        if self._ends:
+            xi = earlier.get("xi", parameters.predictors.offsets[2])
+            largest = parameters.centre + parameters.scale * binding[0][0].max()
+            if "mu" not in parameters:
+                return ScaleFromGap(parameters.centre, largest, 1.0), [np.float64(parameters.centre), xi]
+            smallest = parameters.centre + parameters.scale * binding[1][0].min()
+            if ranks := _ranks(problem.observations):
+                anchor = max(ranks[0], smallest)
+                location = LocationOfRanks(smallest, anchor, largest, *ranks[1:], parameters.sign)
+                return location, [earlier["sigma"], xi]
+            return ScaleFromGap(smallest, largest, 1.0), [parameters.sign * earlier["mu"], xi]
+
+        theta = theta_of(problem, earlier, xp)
+        theta[list(parameters).index(name)] *= 0
+        standard = parameters[name].linear(theta)
+
+        def outermost(side: int, of: Any) -> Array:
+            """The largest, over the values on one side, of a function of z and xi."""
+            values, row = binding[side]
+            mu, log_sigma, xi = parameters.predictors(theta, row, xp)
+            each = of(((values[:, None] if xp is np else values) - mu) * xp.exp(-log_sigma), xi)
+            # PyTensor's max gives its whole gradient to each of several tied entries.
+            return each.max(axis=0) if xp is np else each[each.argmax()]
+
+        if name == self._scale:
+            least = outermost(int(parameters.predictors.offsets[2] > 0), lambda z, xi: -xi * z)
+            return _Raised(parameters[name].log), [standard, xp.maximum(least, 0.0)]
+        least = standard + outermost(0, lambda z, xi: shape_limits(z, xp)[0] - xi)
+        most = standard - outermost(1, lambda z, xi: xi - shape_limits(z, xp)[1])
+        return Between(around_zero=False), [xp.maximum(least, low), xp.minimum(most, high)]
+
+
+def _ranks(observations: Observations) -> tuple[float, float, float] | None:
+    """A typical last value of a block, the values a block and the blocks; if mu has to come last."""
+    values = observations.inner(observations.values)
+    count = int(np.isfinite(values).sum())
+    if observations.kind == "process" and observations.years:
+        return -np.inf, count / observations.years, observations.years
+    if observations.kind == "top_k" and count > len(values) ** 2:
+        return np.nanmin(values, axis=1).mean(), count / len(values), len(values)
+    return None
+
+
+def _regress(u: np.ndarray, points: np.ndarray, earlier: list[Array], xp: Any) -> tuple[Array, Array]:
+    """The mean of u and the log of its spread about that, at `earlier`, from its values at `points`."""
+    if not earlier:
+        return u.mean(), np.log(u.std())
+    mean = points.mean(axis=1)
+    whiten = np.linalg.inv(np.linalg.qr((points.T - mean) / np.sqrt(u.size), mode="r")).T
+    curved = len(earlier) <= _MOST_CURVED
+
+    def terms(linear: Any, xp: Any) -> tuple[list[Array], list[Array]]:
+        """Those of the mean and of the spread. Neither grows fast, as they are used far beyond the points."""
+        z = [combine(row, [each - m for each, m in zip(linear, mean, strict=True)]) for row in whiten]
+        if not curved:
+            return z, []
+        roots = [xp.sqrt(9 + each**2) for each in z]
+        crossed = [z[i] * z[j] / xp.sqrt(roots[i] * roots[j]) for i in range(len(z)) for j in range(i)]
+        return [*z, *roots, *crossed], [each / root for each, root in zip(z, roots, strict=True)]
+
+    of_mean, of_spread = (np.column_stack([np.ones(u.size), *each]) for each in terms(points, np))
+    centre = np.linalg.lstsq(of_mean, u)[0]
+    # The mean log of a standard normal's size is -0.635.
+    spread = np.linalg.lstsq(of_spread, np.log(np.abs(u - of_mean @ centre)) + 0.635)[0]
+    for_mean, for_spread = terms(earlier, xp)
+    return combine(centre, [1.0, *for_mean]), combine(spread, [1.0, *for_spread])
