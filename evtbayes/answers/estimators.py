@@ -13,12 +13,12 @@ from evtbayes.answers.attribution import POSITIVE, Attribution
 from evtbayes.answers.questions import Question, Setting, Where
 from evtbayes.answers.summaries import interval_of, summarise, summary_arrays
 from evtbayes.checks import as_number, as_probability
-from evtbayes.core.posterior import Posterior
+from evtbayes.core.posterior import Candidate, Posterior
 from evtbayes.core.problem import Problem
 from evtbayes.core.tail import Tail
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.inference.maximum import Maximum, Quantities, stacked
-from evtbayes.inference.sampling import Settings, sample
+from evtbayes.inference.sampling import Settings, sample, sample_mixture
 
 ENDS = ("estimate", "lower", "upper")
 
@@ -49,15 +49,22 @@ class Bayesian:
 
     def per_value(self) -> "Bayesian":
         """What answers questions about one observation."""
-        problem = self.posterior.problem
-        return self if problem is None or _of_single_values(problem) is problem else self._discounted
+        problems = [candidate.problem for candidate in self.posterior.candidates] or [self.posterior.problem]
+        same = all(problem is None or _of_single_values(problem) is problem for problem in problems)
+        if not same and len(problems) > 1 and self.tail.observations.formulas:
+            warn("This answer for one value takes the weightiest threshold alone.", "one_threshold")
+        return self if same else self._discounted
 
     @cached_property
     def _discounted(self) -> "Bayesian":
-        problem, (chains, draws) = self.posterior.need_problem("This question"), self.posterior.shape
-        return Bayesian(
-            sample(problem.of_single_values, Settings(draws, chains, "direct", self.posterior.run.seed))
-        )
+        posterior = self.posterior
+        settings = Settings(posterior.shape[1], posterior.shape[0], "direct", posterior.run.seed)
+        if posterior.candidates and not posterior.observations.formulas:
+            singles = [
+                Candidate(problem.of_single_values, weight) for problem, weight in posterior.candidates
+            ]
+            return Bayesian(sample_mixture(singles, settings))
+        return Bayesian(sample(posterior.need_problem("This question").of_single_values, settings))
 
     def parameters(self, prob: float = 0.95) -> pd.DataFrame:
         scalars = self.posterior.scalars

@@ -133,7 +133,13 @@ class Observations:
             return "value"
         if self.over_threshold:
             return "observation" if self.years is None else "year"
-        return "block" if self.per_year is None else "sample" if self.one_sample else "year"
+        return (
+            "sample"
+            if self.one_sample and self.per_year in (None, 1)
+            else "year"
+            if self.per_year
+            else "block"
+        )
 
     @property
     def rows(self) -> np.ndarray:

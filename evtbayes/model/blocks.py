@@ -23,7 +23,10 @@ def read_per_year(
         return None, [Note(text, "not_blocks")]
     if per_year is not None:
         given = as_number(per_year, "per_year", positive=True)
-        if found is None or 0.5 < given / found < 2:
+        # Blocks at the same time may be those of several stations.
+        if found is None or any(
+            0.5 < given / (blocks_a_year(when, pooled) or given) < 2 for pooled in (False, True)
+        ):
             return given, []
         return given, [
             Note(f"per_year is {given:g}, but the dates show about {found:.3g} blocks a year.", "per_year")
@@ -36,7 +39,9 @@ def read_per_year(
     if attrs.get("block") == "month":
         return float(round(found)), []
     advice = f"Give per_year={found:.0f}" if found > 1 else f"Give per_year={found:.2g}"
-    if found > 60:
+    if when is not None and np.unique(when).size < when.size:
+        advice += ", or per_year=1 if these are the yearly extremes of several stations or ensemble members"
+    elif found > 60:
         advice = (
             "If this is a raw series, take its maxima with records.block_maxima; otherwise give per_year="
         )
@@ -47,12 +52,11 @@ def read_per_year(
     return None, [Note(text, "per_year")]
 
 
-def blocks_a_year(when: np.ndarray | None, covariates: bool = False) -> float | None:
-    """As the dates show it, in the years that have any."""
+def blocks_a_year(when: np.ndarray | None, pooled: bool) -> float | None:
+    """As the dates show it, in the years that have any. Blocks that are `pooled` count once for each time."""
     if when is None or when.size < 4:
         return None
-    # Covariates may tell stations apart, each with a block of its own at the same time.
-    times = np.unique(when) if covariates else np.sort(when)
+    times = np.unique(when) if pooled else np.sort(when)
     gaps = np.diff(np.unique(times))
     if gaps.size > 2 and gaps.min() > 1.9:
         return float(1 / gaps.min())

@@ -24,6 +24,10 @@ class RawSeries:
     def __init__(self, x: Any, tail: str | None, per_year: Any, years: Any, **intervals: Any) -> None:
         if per_year is not None and years is not None:
             raise DataError("Give per_year= for a series or years= for irregular events, not both.")
+        if isinstance(intervals["censor_below"], str):
+            raise DataError(
+                "The Grubbs-Beck test is for annual extremes; for a series, give censor_below a number."
+            )
         self.x, self.labels, attrs = x, labels_of(x), getattr(x, "attrs", {})
         self.tail, self.warnings = tail_of(x, tail)
         self.sign = tail_sign(self.tail)

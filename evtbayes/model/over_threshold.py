@@ -135,7 +135,13 @@ class Extraction:
         elif self.run is None:
             found += clusters.doubt_clusters(series, threshold, beyond)
         if not found and (self.kind == "peaks" or not self.formulas.texts):
-            remedy = "rate" if self.kind == "peaks" else "mu"
+            remedy = (
+                "Give rate"
+                if self.kind == "peaks"
+                else "Use Peaks with rate"
+                if series.irregular
+                else "Give mu"
+            )
             found += rates.doubt_rate(series, self.formulas, series.peaks(threshold, self.run), remedy)
         return found
 

@@ -12,6 +12,7 @@ from evtbayes.errors import DataError, Note
 from evtbayes.model.doubts import TEST_SIZE
 from evtbayes.model.exceedances import RawSeries
 from evtbayes.model.formulas import Formulas
+from evtbayes.records.timeline import YEAR, seconds
 
 # Columns of a calendar, beside the covariates. No formula can name them.
 _YEAR, _EXPOSURE, _PEAKS = "`year", "`exposure", "`peaks"
@@ -53,19 +54,28 @@ def calendar(
     if series.durations is None:
         return None
     names = [] if formula is None else sorted(columns_used(formula))
-    when, hits = event_years(series, formulas, series.observed), np.searchsorted(series.observed, peaks)
+    hits = np.searchsorted(series.observed, peaks)
     if series.years is not None:
+        when = event_years(series, formulas, series.observed)
         return None if when is None or set(names) - {"year"} else _of_events(when, hits, series.years)
-    if when is None and formula is None:
-        return None
-    table = pd.DataFrame(
-        {_YEAR: 0 if when is None else np.floor(when), _EXPOSURE: series.durations, _PEAKS: 0}
-    )
+    year = _year_numbers(series)
+    if formula is None:
+        sums = {
+            _EXPOSURE: np.bincount(year, series.durations),
+            _PEAKS: np.bincount(year[hits], minlength=year[-1] + 1),
+        }
+        return pd.DataFrame(sums).rename_axis(_YEAR).reset_index()
+    table = pd.DataFrame({_YEAR: year, _EXPOSURE: series.durations, _PEAKS: 0})
     table.loc[hits, _PEAKS] = 1
-    if formula is not None:
-        own = Formulas({"rate": formula}, None, formulas.table).covariates(series.order[series.observed])
-        table = pd.concat([table, own], axis=1)
-    return table.groupby([_YEAR, *names], as_index=False, sort=False).sum()
+    own = Formulas({"rate": formula}, None, formulas.table).covariates(series.order[series.observed])
+    return pd.concat([table, own], axis=1).groupby([_YEAR, *names], as_index=False, sort=False).sum()
+
+
+def _year_numbers(series: RawSeries) -> np.ndarray:
+    """Whole years since the start of a regular series, for each observed value."""
+    if series.times is None:
+        return (series.observed / (series.per_year or 1)).astype(int)
+    return (seconds(series.times) / YEAR).astype(int)[series.observed]
 
 
 def rate_fields(series: RawSeries, formulas: Formulas, peaks: np.ndarray) -> dict[str, Any]:
@@ -136,8 +146,8 @@ def doubt_rate(series: RawSeries, formulas: Formulas, peaks: np.ndarray, remedy:
             first, last = (expected / table[_EXPOSURE]).iloc[[table[_YEAR].argmin(), table[_YEAR].argmax()]]
             text = (
                 f"The peaks go from about {first:.3g} a year to {last:.3g} over the record, but the model "
-                f"holds their rate constant, so its yearly answers are not today's. Give {remedy}='1 + "
-                "year'."
+                f"holds their rate constant, so its yearly answers are not today's. {remedy}='1 + year'"
+                f"{', with the year of each value in data=' * (series.when(peaks) is None)}."
             )
             found.append(Note(text, "rate_trend"))
         if spread > 2 and p_value < TEST_SIZE:

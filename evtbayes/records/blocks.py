@@ -43,7 +43,9 @@ def inherited_meaning(x: Any, tail: str | None) -> dict[str, Any]:
     attrs, (tail, conflicts) = getattr(x, "attrs", {}), tail_of(x, tail)
     for conflict in conflicts:
         warn(conflict)
-    return {"tail": tail} | ({"units": attrs["units"]} if "units" in attrs else {})
+    # A peak file has one value a water year, so its extremes are those values, with their censoring.
+    kept = ("units", "start_month", "at_least", "at_most") if "start_month" in attrs else ("units",)
+    return {"tail": tail} | {key: attrs[key] for key in kept if key in attrs}
 
 
 def as_record(x: Any, tail: str | None) -> Record:
@@ -112,7 +114,7 @@ def cut(record: Record, scheme: BlockScheme, block_size: Any, min_coverage: Any)
         if record.times[0] == record.times[-1]:
             raise DataError("The record has a single time; give one that covers whole years.")
         blocks = _by_calendar(record.values, record.times, scheme, judge=least > 0)
-    elif scheme != BlockScheme():
+    elif scheme not in (BlockScheme(), BlockScheme.of(record.meaning.get("start_month", 1), None, "year")):
         raise DataError("start_month, season and block need dates: give a Series with a time index (--time).")
     elif block_size is not None:
         blocks = _by_length(record.values, as_count(block_size, "block_size"))
