@@ -30,7 +30,10 @@ def why_no_maximum(problem: Problem) -> str | None:
     if np.min(xi) < -0.98:
         return "does not exist: the likelihood keeps rising as xi falls to its limit of -1"
     if np.max(xi) > 3 or (np.min(log_sigma) < -12 and not problem.levels_off):
-        return "does not exist: the likelihood is unbounded, with a spike on a few tied or nearly tied values"
+        return (
+            "does not exist: the likelihood is unbounded, with a spike on a few tied or nearly tied values "
+            "(censor_below= or rounding= removes it)"
+        )
     if problem.levels_off:
         return "does not exist: the likelihood keeps rising as ever more of the law lies outside the bounds"
     return "was not found: the likelihood has no clear peak, so the data may be too few for this model"

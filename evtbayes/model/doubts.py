@@ -70,7 +70,8 @@ def _ties(observations: Observations, values: np.ndarray) -> list[str]:
         observations.free[2] and not observations.over_threshold and (observations.free[0] or starts_there)
     )
     tied = int((values == bottom).sum())
-    if can_spike and tied > 1 and (critical := (size - tied) / (tied - 1)) < 5:
+    # Zeros are dry years, and seldom lie where the law would put them.
+    if can_spike and tied > 1 and (critical := (size - tied) / (tied - 1)) < (np.inf if bottom == 0 else 5):
         fact = f"{tied:,} of the {size:,} values tie at {bottom:z.10g}, so the likelihood is unbounded"
         advice = (
             f"{_advice(bottom, sign > 0)}; if the values are rounded, rounding=; if it marks missing data, "

@@ -153,6 +153,10 @@ def test_dry_years():
         fit.return_period(-1)
 
 
+def test_zeros_among_maxima_are_sent_to_censor_below():
+    assert "censor_below=0" in eb.BlockMaxima(np.append(MAXIMA - 35, np.zeros(4))).warnings[0]
+
+
 def test_a_negative_level_from_positive_data_warns():
     with pytest.warns(eb.EVTWarning, match="negative") as caught:
         eb.BlockMaxima(MAXIMA.max() + 0.1 - MAXIMA, "gumbel", tail="lower").mle().return_level(1000)

@@ -103,6 +103,15 @@ def test_months_are_not_called_years():
         blocks.mle().exceedance_probability(400, per="year")
 
 
+def test_blocks_that_share_a_year_may_be_months_or_stations():
+    shared = pd.Series(FORTY.to_numpy()[:120], pd.Index(np.repeat(np.arange(1981, 2021), 3), name="year"))
+    assert "per_year=3, or per_year=1" in eb.BlockMaxima(shared).warnings[0]
+    assert (
+        not eb.BlockMaxima(shared, per_year=1).warnings
+        and not eb.BlockMaxima(shared, per_year=3, mu="year").warnings
+    )
+
+
 def test_annual_maxima_with_their_own_dates_are_years():
     dates = FORTY.groupby((FORTY.index + pd.Timedelta("92D")).year).idxmax()
     assert not eb.BlockMaxima(FORTY[dates]).warnings
