@@ -1,6 +1,7 @@
 """From the maxima of any number of cells to their results, with a status for each."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -43,6 +44,17 @@ class Status(IntEnum):
     sampler_failed = 7
 
 
+@contextmanager
+def _reused_memory(megabytes: int) -> Iterator[None]:
+    """Keep a free stretch in the heap, below one live piece, for the temporary arrays.
+
+    Dask's workers tell glibc to hand freed memory back at once, and the page faults triple the time of a fit.
+    """
+    pieces = [np.empty(100_000, np.uint8) for _ in range(10 * megabytes)]
+    pieces = sorted(pieces, key=lambda piece: piece.ctypes.data)[-1:]
+    yield
+
+
 @dataclass(frozen=True)
 class CellFitter:
     questions: Questions
@@ -77,7 +89,7 @@ class CellFitter:
             from rich.progress import track
 
             starts = track(starts, "Fitting cells", console=Console(stderr=True))
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), _reused_memory(min(count, 32)):
             for part in (slice(start, start + step) for start in starts):
                 own = {name: array[part] for name, array in results.items()}
                 self._fit(maxima[part].astype(float, order="C"), event[part], own)
