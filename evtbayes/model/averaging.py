@@ -30,17 +30,13 @@ def candidate_thresholds(series: RawSeries, given: Any) -> np.ndarray:
     # Midway between recorded values, which is where rounding puts the boundary.
     levels, beyond = (distinct[1:] + distinct[:-1])[::-1] / 2, np.cumsum(ties[::-1])[:-1]
     # A list of events is all tail already, but most of a raw series is not.
-    most = min(_MOST, series.observed.size // (1.25 if series.irregular else 4))
-    counts = np.geomspace(np.clip(most / 3, 15, _FEWEST), max(most, 15), _CANDIDATES)
-    chosen = np.unique(np.maximum(np.searchsorted(beyond, counts.round(), "right") - 1, 0))
-    # A shape needs a few distinct values, and values that are not censored.
-    measured = np.isfinite(series.intervals.at_most - series.intervals.at_least)[series.order]
-    usable = [
-        i
-        for i in chosen
-        if 2 <= i < levels.size and (series.inner[measured] > levels[i]).sum() >= FEWEST_PEAKS
-    ]
-    return levels[usable][::-1]
+    most = max(min(_MOST, series.observed.size // (1.25 if series.irregular else 4)), 15)
+    # Censored values say little of the shape, so at every candidate they are a quarter of the peaks at most.
+    far = series.intervals.at_most if series.sign > 0 else series.intervals.at_least
+    fewest = max(np.clip(most / 3, 15, _FEWEST), 4 * np.isinf(far).sum())
+    counts = np.geomspace(fewest, max(most, 3 * fewest if fewest > _FEWEST else 0), _CANDIDATES)
+    chosen = np.unique(np.searchsorted(beyond, counts.round(), "right") - 1)
+    return levels[chosen[chosen >= 2]][::-1]  # a shape needs a few distinct values
 
 
 def _log_mean(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:

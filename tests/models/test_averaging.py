@@ -56,6 +56,12 @@ def test_the_mixture_holds_each_thresholds_posterior_in_its_share(fit):
     assert rates.mean() == pytest.approx(0.01, rel=1e-5) and not fit.warnings
 
 
+def test_no_candidate_is_mostly_censored():
+    cap = np.sort(X)[-25]
+    model = eb.Peaks(np.minimum(X, cap), "average", 365, censored=cap <= X)
+    assert (model.threshold_weights.index[-1] < X).sum() == 100
+
+
 def test_levels_short_of_any_threshold_are_refused(fit):
     with pytest.raises(eb.DataError, match="short of the threshold"):
         fit.return_period(np.sort(X)[-100])
