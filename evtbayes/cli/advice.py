@@ -12,19 +12,18 @@ _QUOTED = r"""'[^']*'|"[^"]*\""""
 _TOKEN = re.compile(
     rf"""
     (?P<kept> (?<![\w=])(?:{_QUOTED}) | --[a-z-]+(?:=\S+|(?:\ [^\s=]+=\S+)*) )
-    | \b(?P<name>[a-z_]+)=(?P<value>{_QUOTED}|[\w.]+\(\.\.\.\)|\[[^\]]*\]|True\ or\ False|[\w.+-]*\w)?
+    | (?<![^\s(])(?P<name>[a-z_]+)=(?P<value>{_QUOTED}|[\w.]+\(\.\.\.\)|\[[^\]]*\]|True\ or\ False|[\w.+-]*\w)?
       (?:\ \((?P<spelt>--(?:{_QUOTED}|[^)])*)\) | \ /\ --[a-z-]+)?
-    | \b(?P<bare>[a-z]+_[a-z_]+)\b
+    | (?<!\S)(?P<bare>[a-z]+_[a-z_]+)(?=[,;]?\s|\.?$)
     | (?:(?<=[Uu]se\ )|(?<=with\ )|(?<=or\ ))(?P<model>{"|".join(_MODELS)})\b
     """,
     re.VERBOSE,
 )
 
 # By kind: what to add where the library's remedy is not an argument.
-_MISSING = "--missing CODE reads a code as missing."
 _FURTHER = {
-    "codes": _MISSING,
-    "ties": _MISSING,
+    "codes": "--missing CODE reads a code as missing.",
+    "ties": "--missing CODE reads a code as missing, and --censored LIMIT marks the values at a limit.",
     "historic_peaks": (
         "That file has the columns first_year, last_year, count, lower and upper: a row for each flood, and "
         "one, with lower blank, that counts the other years."

@@ -48,6 +48,10 @@ class Request:
         places = places_of(tail, options.at)
         # A saved fit without a time scale still has parameters to show.
         timeless = options.command == "show" and tail.observations.period_unit == "observation"
+        if timeless and options.periods:
+            raise DataError(
+                "The saved fit has no time scale, so it has no return periods; leave out --periods."
+            )
         periods = options.periods or ([] if timeless else list(USUAL_PERIODS))
         layers = [(limit, attachment) for limit, attachment in options.layer or []]
         for where in joined(places):

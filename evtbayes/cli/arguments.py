@@ -114,7 +114,11 @@ def _add_fit(commands: Any) -> None:
         help="maxima and topk: blocks a year, as 12 for monthly maxima; otherwise observations a year",
     )
     add("--rounding", type=_number_or_text, metavar="STEP", help="the step they were rounded to, or auto")
-    add("--censored", metavar="C", help="a column that is 1 where the true value is at least the one given")
+    add(
+        "--censored",
+        metavar="C",
+        help="a column that is 1 where the true value is at least the one given; or the limit of a gauge",
+    )
     add(
         "--censor-below",
         type=_number_or_text,

@@ -10,7 +10,7 @@ from evtbayes import records
 from evtbayes.checks import as_floats, as_number
 from evtbayes.cli.advice import flag
 from evtbayes.cli.arguments import given
-from evtbayes.cli.reading import named_columns
+from evtbayes.cli.reading import at_limit, named_columns
 from evtbayes.errors import DataError, warn
 from evtbayes.model import BlockMaxima, TopK
 from evtbayes.model.base import Model
@@ -19,6 +19,7 @@ from evtbayes.model.inputs import years_at
 
 _CUTTING = ("start_month", "season", "min_coverage", "block", "block_size")
 _DEFAULT_K, _DEFAULT_SEPARATION = 3, "7D"
+_MARKS = "`censored"  # beside the covariates; no formula can name it
 _MOST_BLOCKS_A_YEAR = 60  # weeks, and a margin; more are likely the steps of a raw series
 
 
@@ -32,22 +33,32 @@ def block_model(
     if options.per_year is not None:
         _check_per_year(options, values, station)
     if values.ndim == 1 and (options.block_size or (dated and options.per_year is None)):
-        if by_row := named_columns(options):
+        if "censor_below" in named_columns(options):
             raise DataError(
-                f"A column for {flag(next(iter(by_row)))} needs a file with one block a row. If this is one, "
-                "say how many make a year, as in --per-year 1."
+                "A column for --censor-below needs a file with one block a row. If this is one, say how many "
+                "make a year, as in --per-year 1; otherwise give a number."
             )
+        if "censored" in arguments:
+            if options.model == "topk" or options.tail == "lower":
+                raise DataError(
+                    "The marks of --censored do not tell which of these extremes of a series are censored. "
+                    "Give the gauge's limit as a number, as in --censored 250."
+                )
+            data = data.assign(**{_MARKS: arguments["censored"]})
         values, data = _extract_by_station(options, values, data, station)
+        if _MARKS in data:
+            arguments["censored"] = data.pop(_MARKS).to_numpy()
     else:
         _check_rows(options, values, station)
     per_year = options.per_year
     if station.any():
         per_year = per_year or values.attrs.get("per_year")
         values, data = _one_after_another(values, data)
-    if options.model == "maxima":
-        return BlockMaxima(values, data=data, per_year=per_year, **arguments)
     if values.ndim == 2 and "censored" in arguments:
         arguments["censored"] = _largest(values, arguments["censored"])
+    arguments |= at_limit(options, values)
+    if options.model == "maxima":
+        return BlockMaxima(values, data=data, per_year=per_year, **arguments)
     return TopK(values, k=options.k, n=options.n, data=data, per_year=per_year, **arguments)
 
 
@@ -170,7 +181,13 @@ def _extract(options: Namespace, series: pd.Series, data: pd.DataFrame) -> tuple
     notes = dict.fromkeys([*series.attrs["notes"], *extremes.attrs["notes"]])
     extremes.attrs = series.attrs | extremes.attrs | {"name": series.name, "notes": list(notes)}
     by_block = pd.DataFrame(index=extremes.index)
-    for name in data.columns.difference([extremes.index.name]):
+    if _MARKS in data:
+        marks = data[_MARKS].astype(float).where(series.notna())
+        if not marks[series.notna()].isin([0, 1]).all():
+            raise DataError("The column of --censored must hold 1 or 0 for each value.")
+        # Any value that may be larger than it says makes its block's maximum so.
+        by_block[_MARKS] = records.block_maxima(marks, **blocks)[extremes.index]
+    for name in data.columns.difference([extremes.index.name, _MARKS]):
         codes, levels = pd.factorize(data[name], use_na_sentinel=False)
         observed = pd.Series(codes, series.index, dtype=float).where(series.notna())
         low, high = (records.block_maxima(observed, tail=tail, **blocks) for tail in ("lower", "upper"))

@@ -11,7 +11,7 @@ from evtbayes.checks import as_floats
 from evtbayes.cli.arguments import given
 from evtbayes.cli.blocks import block_model
 from evtbayes.cli.history import gauged_and_history, holds_history, read_history
-from evtbayes.cli.reading import by_water_year, formulas_of, named_columns, read_table
+from evtbayes.cli.reading import at_limit, by_water_year, formulas_of, named_columns, read_table, with_limit
 from evtbayes.cli.stations import caution_on_peaks, end_to_end, pooled_note, station_of_rows
 from evtbayes.core.formula_guard import columns_used
 from evtbayes.errors import DataError, warn
@@ -30,7 +30,7 @@ _WORDS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 def build_model(options: Namespace) -> Model:
     """The model that the flags describe, on the values in the file."""
     table = read_table(options)
-    options = by_water_year(options, table)
+    options = with_limit(by_water_year(options, table), table)
     covariates = set().union(*map(columns_used, formulas_of(options).values()))
     histories = [read_history(options, covariates)] if options.history else []
     if options.model == "maxima" and not options.column and holds_history(table):
@@ -63,7 +63,7 @@ def build_model(options: Namespace) -> Model:
             raise DataError(
                 "--model truncated needs --family: gev, gumbel, gumbel_min, gpd, weibull or frechet."
             )
-        return TruncatedSample(values, **arguments)
+        return TruncatedSample(values, **arguments, **at_limit(options, values))
     data = pd.DataFrame({name: table[label] for name, label in labels.items()}, index=table.index)
     # A station's number is a name, not a quantity to have a trend in.
     numbered = [name for name, label in labels.items() if label in stations and is_station_name(label)]
@@ -126,4 +126,5 @@ def _threshold_model(
     elif dated and options.threshold in (None, "average"):
         # With any other threshold, no --run means no declustering.
         arguments.setdefault("run", "auto")
+    arguments |= at_limit(options, values)
     return (Peaks if options.model == "peaks" else PointProcess)(values, data=data, **arguments)

@@ -32,7 +32,7 @@ def as_text(fit: Fit, request: Request, findings: Findings, warnings: Sequence[s
     if posterior.problem is not None:
         facts["seed"] = str(fit.random_seed)
     title, lines = facts.pop("model"), [*notes, *(f"{name}: {text}" for name, text in facts.items())]
-    parts = ["\n".join([title, *(_wrapped(line, "  ", "    ") for line in lines)])]
+    parts = ["\n".join([_wrapped(title, "", "    "), *(_wrapped(line, "  ", "    ") for line in lines)])]
     parts += _levels(posterior, request, findings)
     if findings.layers:
         parts += _layers(posterior, request, findings.layers)
@@ -92,10 +92,9 @@ def _layers(posterior: Posterior, request: Request, rows: Sequence[Row]) -> list
 
     table = pd.DataFrame([row.numbers for row in rows], list(map(label, rows)))
     units = f", in {posterior.observations.units}" * bool(posterior.observations.units)
-    legend = (
-        f"Pure premiums{units}. The mean is the one to charge; an unlimited layer has none, since xi may be "
-        "1 or more."
-    )
+    legend = f"Pure premiums{units}. The mean is the one to charge."
+    if any(limit == float("inf") for limit, _ in request.layers):
+        legend += " An unlimited layer has none, since xi may be 1 or more."
     if posterior.problem is None:
         table = table.drop(columns="mle")
     return [_table(table, _HEADINGS | {"predictive": "mean"}), _wrapped(legend)]

@@ -80,7 +80,8 @@ def _is_labelled(tail: Tail) -> bool:
 
 def _latest(known: pd.DataFrame) -> dict[str, Any]:
     dated = "year" in known and known["year"].dtype.kind == "f"
-    return (known.sort_values("year", kind="stable") if dated else known).tail(1).to_dict("records")[0]
+    rows = known.sort_values("year", kind="stable").round({"year": 3}) if dated else known
+    return rows.tail(1).to_dict("records")[0]
 
 
 def _example(known: pd.DataFrame, flag: str) -> str:

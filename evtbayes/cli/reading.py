@@ -9,6 +9,7 @@ from evtbayes import records
 from evtbayes.cli.arguments import given
 from evtbayes.errors import DataError
 from evtbayes.records.names import find_column
+from evtbayes.records.numbers import is_number
 
 # Flags that may name a column, each with the words that do not.
 _MAY_BE_COLUMNS = {
@@ -43,11 +44,26 @@ def read_table(options: Namespace) -> pd.DataFrame:
     reading = given(options, "sep", "dayfirst", "date_format", "header_line", "encoding", "sheet")
     for column, value in options.where or []:
         reading.setdefault("where", {}).setdefault(column, []).append(value)
-    if options.column and not formulas_of(options):
+    if options.column and not formulas_of(options) and not is_number(options.censored or ""):
         # Faults in the other columns then do not matter.
         named = (*given(options, "time").values(), *named_columns(options).values(), *(options.pool or []))
         reading["columns"] = [*options.column, *named]
     return records.read(options.file, **reading, **spelling_of_numbers(options))
+
+
+def with_limit(options: Namespace, table: pd.DataFrame) -> Namespace:
+    """The options, with a number for --censored where it is one and no column has that name."""
+    limit = pd.to_numeric(options.censored, errors="coerce")
+    if pd.isna(limit) or options.censored in table:
+        return options
+    return Namespace(**vars(options) | {"censored": float(limit)})
+
+
+def at_limit(options: Namespace, values: Any) -> dict[str, Any]:
+    """The argument `censored`, if --censored gave a limit."""
+    if not isinstance(options.censored, float):
+        return {}
+    return {"censored": (values >= options.censored).to_numpy()}
 
 
 def by_water_year(options: Namespace, table: pd.DataFrame) -> Namespace:
