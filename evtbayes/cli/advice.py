@@ -12,7 +12,8 @@ _QUOTED = r"""'[^']*'|"[^"]*\""""
 _TOKEN = re.compile(
     rf"""
     (?P<kept> (?<![\w=])(?:{_QUOTED}) | --[a-z-]+(?:=\S+|(?:\ [^\s=]+=\S+)*) )
-    | (?<![^\s(])(?P<name>[a-z_]+)=(?P<value>{_QUOTED}|[\w.]+\(\.\.\.\)|\[[^\]]*\]|True\ or\ False|[\w.+-]*\w)?
+    | (?<![^\s(])(?P<name>[a-z_]+)=
+      (?P<value>{_QUOTED}|[\w.]+\(\.\.\.\)|\[[^\]]*\]|True\ or\ False|[\w.+-]*\w)?
       (?:\ \((?P<spelt>--(?:{_QUOTED}|[^)])*)\) | \ /\ --[a-z-]+)?
     | (?<!\S)(?P<bare>[a-z]+_[a-z_]+)(?=[,;]?\s|\.?$)
     | (?:(?<=[Uu]se\ )|(?<=with\ )|(?<=or\ ))(?P<model>{"|".join(_MODELS)})\b

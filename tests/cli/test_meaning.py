@@ -149,7 +149,7 @@ def test_low_values_rounding_and_a_fixed_shape(tmp_path):
     ANNUAL.to_frame().assign(floor=bounds).to_csv(file := tmp_path / "floors.csv")
     assert (
         build(f"{file} --censor-below floor")[0].observations.censored_below.tolist()
-        == (ANNUAL <= bounds).tolist()
+        == (bounds >= ANNUAL).tolist()
     )
 
 
