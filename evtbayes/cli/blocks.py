@@ -14,7 +14,7 @@ from evtbayes.cli.reading import at_limit, named_columns
 from evtbayes.errors import DataError, warn
 from evtbayes.model import BlockMaxima, TopK
 from evtbayes.model.base import Model
-from evtbayes.model.blocks import blocks_a_year
+from evtbayes.model.blocks import blocks_a_year, last_year_of
 from evtbayes.model.inputs import years_at
 
 _CUTTING = ("start_month", "season", "min_coverage", "block", "block_size")
@@ -45,15 +45,22 @@ def block_model(
                     "Give the gauge's limit as a number, as in --censored 250."
                 )
             data = data.assign(**{_MARKS: arguments["censored"]})
-        values, data = _extract_by_station(options, values, data, station)
+        values, data, station = _extract_by_station(options, values, data, station)
         if _MARKS in data:
             arguments["censored"] = data.pop(_MARKS).to_numpy()
     else:
         _check_rows(options, values, station)
     per_year = options.per_year
     if station.any():
-        per_year = per_year or values.attrs.get("per_year")
-        values, data = _one_after_another(values, data)
+        # Their times would make the stations seem to be several blocks a year.
+        per_year = per_year or (None if options.block_size else values.attrs.get("per_year", 1))
+    if station.any() and per_year is not None and per_year > 1:
+        years = years_at(values.index, np.ones(len(values), bool))
+        if "year" not in data and years is not None:
+            data = data.assign(year=years)
+        rows = _ending_on_a_year(years, station, per_year)
+        values, data = (table.iloc[rows].reset_index(drop=True) for table in (values, data))
+        arguments |= {name: arguments[name][rows] for name in named_columns(options)}
     if values.ndim == 2 and "censored" in arguments:
         arguments["censored"] = _largest(values, arguments["censored"])
     arguments |= at_limit(options, values)
@@ -77,7 +84,7 @@ def _check_per_year(options: Namespace, values: Any, station: np.ndarray) -> Non
             "it out, to take the largest of each year, or of each month with --block month."
         )
     if not options.block_size:
-        found = blocks_a_year(years_at(values.index, station == 0))
+        found = blocks_a_year(years_at(values.index, station == 0), pooled=False)
         if found is not None and not 2 / 3 < count / found < 3 / 2:
             remedy = ", to take the maxima of years, or of months with --block month" * (dated and found > 12)
             raise DataError(
@@ -134,30 +141,24 @@ def _largest(ranks: pd.DataFrame, counts: np.ndarray) -> np.ndarray:
     return ranks.rank(axis=1, method="first", ascending=False).to_numpy() <= counts[:, None]
 
 
-def _one_after_another(values: Any, data: pd.DataFrame) -> tuple[Any, pd.DataFrame]:
-    """Without their times, which side by side would seem to be several blocks a year of one station."""
-    if "year" not in data and (years := years_at(values.index, np.ones(len(values), bool))) is not None:
-        data = data.assign(year=years)
-    bounds = {
-        name: np.flatnonzero(values.index.isin(values.attrs[name])).tolist()
-        for name in ("at_least", "at_most")
-        if name in values.attrs
-    }
-    values = values.reset_index(drop=True)
-    values.attrs |= bounds
-    return values, data.reset_index(drop=True)
+def _ending_on_a_year(years: np.ndarray | None, station: np.ndarray, per_year: float) -> np.ndarray:
+    """An order of the rows whose last are one station's last whole year, which annual levels are over."""
+    own = np.flatnonzero(station == station[-1])
+    year = last_year_of(pd.DataFrame({"row": own}), None if years is None else years[own], per_year)
+    last = own if year is None else year["row"].to_numpy()
+    return np.r_[np.setdiff1d(np.arange(station.size), last), last]
 
 
 def _extract_by_station(
     options: Namespace, series: pd.Series, data: pd.DataFrame, station: np.ndarray
-) -> tuple[Any, pd.DataFrame]:
+) -> tuple[Any, pd.DataFrame, np.ndarray]:
     if not station.any():
-        return _extract(options, series, data)
+        return *_extract(options, series, data), np.zeros(1, int)
     parts = [_extract(options, series[station == i], data[station == i]) for i in range(station.max() + 1)]
     extremes, by_block = (pd.concat(part) for part in zip(*parts, strict=True))
     notes = dict.fromkeys(note for part, _ in parts for note in part.attrs["notes"])
     extremes.attrs = parts[0][0].attrs | {"notes": list(notes)}
-    return extremes, by_block
+    return extremes, by_block, np.repeat(np.arange(len(parts)), [len(part) for part, _ in parts])
 
 
 def _extract(options: Namespace, series: pd.Series, data: pd.DataFrame) -> tuple[Any, pd.DataFrame]:

@@ -11,7 +11,15 @@ from evtbayes.checks import as_floats
 from evtbayes.cli.arguments import given
 from evtbayes.cli.blocks import block_model
 from evtbayes.cli.history import gauged_and_history, holds_history, read_history
-from evtbayes.cli.reading import at_limit, by_water_year, formulas_of, named_columns, read_table, with_limit
+from evtbayes.cli.reading import (
+    at_limit,
+    by_water_year,
+    columns_of,
+    formulas_of,
+    named_columns,
+    read_table,
+    with_limit,
+)
 from evtbayes.cli.stations import caution_on_peaks, end_to_end, pooled_note, station_of_rows
 from evtbayes.core.formula_guard import columns_used
 from evtbayes.errors import DataError, warn
@@ -36,7 +44,7 @@ def build_model(options: Namespace) -> Model:
     if options.model == "maxima" and not options.column and holds_history(table):
         table, history = gauged_and_history(table, covariates)
         histories += [history] if len(history) else []
-    columns = {name: table[find_column(table, column)] for name, column in named_columns(options).items()}
+    columns = columns_of(options, table)
     values, stations = _values(options, table, covariates, [column.name for column in columns.values()])
 
     # Formulas may spell a column in any case, as --column may.

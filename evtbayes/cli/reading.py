@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from evtbayes import records
+from evtbayes.cli.advice import flag
 from evtbayes.cli.arguments import given
 from evtbayes.errors import DataError
 from evtbayes.records.names import find_column
@@ -31,6 +32,18 @@ def named_columns(options: Namespace) -> dict[str, str]:
     """By the argument that each is for."""
     found = given(options, *_MAY_BE_COLUMNS).items()
     return {name: c for name, c in found if isinstance(c, str) and c not in _MAY_BE_COLUMNS[name]}
+
+
+def columns_of(options: Namespace, table: pd.DataFrame) -> dict[str, pd.Series]:
+    """The `named_columns` themselves."""
+    found = {}
+    for name, column in named_columns(options).items():
+        try:
+            found[name] = table[find_column(table, column)]
+        except DataError as error:
+            choices = ", ".join(["a number", *_MAY_BE_COLUMNS[name]])
+            raise DataError(f"{flag(name)} takes {choices} or a column. {error}") from None
+    return found
 
 
 def spelling_of_numbers(options: Namespace) -> dict[str, Any]:

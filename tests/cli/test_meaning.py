@@ -84,6 +84,13 @@ def test_pooled_stations_are_not_blocks_of_one_year(flags, per_year):
     assert (model.observations.per_year, model.values.size, kinds) == (per_year, 60 * per_year, [])
 
 
+def test_the_year_of_seasons_of_stations_side_by_side_is_whole(tmp_path):
+    parts = [MONTHLY.to_frame().assign(station=name, x=MONTHLY + i) for i, name in enumerate("ABC")]
+    pd.concat(parts).sort_index(kind="stable").drop("2010-10-01").to_csv(file := tmp_path / "long.csv")
+    year = build(f"{file} --per-year 12 --mu 'station + cos(2*pi*month/12)'")[0].problem.tail.seasons
+    assert sorted(year["month"]) == list(range(1, 13)) and set(year["station"]) == {"C"}
+
+
 @pytest.mark.parametrize(
     ("words", "averaged", "declustered"),
     [
@@ -163,6 +170,7 @@ def test_xi_1_is_still_the_constant_formula():
     [
         ("daily.csv --per-year 12", "--block month"),
         ("by_year.csv", "--per-year"),
+        ("daily.csv --model peaks --threshold averge", "takes a number, auto, average or a column"),
         ("annual.csv --per-year 12", "about 1 rows a year"),
         ("monthly.csv --per-year 12 --season DJF", "leave out --per-year"),
         ("members.csv --pool member --history history.csv", "--where"),
