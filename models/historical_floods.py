@@ -2,6 +2,9 @@
 
 Every year of the historical period counts, those without a flood too. So the record of the mark must be
 complete, and the period must be chosen without regard to the floods: do not start it at the first one.
+
+`eb.BlockMaxima(maxima, history=...)` fits this directly. Start from here to add what it lacks, such as doubt
+about the mark.
 """
 
 import numpy as np
@@ -27,3 +30,14 @@ def build(maxima, mark, years, floods):
         pm.Binomial("floods", n=years, p=pm.math.exp(pm.logccdf(annual, mark)), observed=floods)
         pm.Deterministic("level_100", pm.icdf(annual, 1 - 1 / 100))
     return model
+
+
+def answers(idata, model):
+    """The 10- and 100-year floods, and the level that 50 years pass with a chance of 10%."""
+    fit = eb.from_pymc(idata, model)
+    return fit.return_level([10, 100]), fit.design_level(years=50, risk=0.1)
+
+
+if __name__ == "__main__":
+    model = build(np.random.default_rng(1).gumbel(500, 150, 30), mark=1100, years=300, floods=6)
+    print(*answers(pm.sample(model=model, random_seed=1), model), sep="\n")

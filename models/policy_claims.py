@@ -28,3 +28,19 @@ def build(loss, deductible, limit, threshold):
         reported = eb.TruncatedGPD.dist(mu, sigma, xi, lower=deductible)
         pm.Censored("loss", reported, lower=None, upper=limit, observed=loss)
     return model
+
+
+def answers(idata, model, rate):
+    """The 10- and 100-year loss from the ground up.
+
+    `rate` counts the losses a year above the threshold, those under a deductible too.
+    """
+    return eb.from_pymc(idata, model, rate=rate).return_level([10, 100])
+
+
+if __name__ == "__main__":
+    loss = eb.datasets.danish().query("loss > 10")["loss"].to_numpy()
+    deductible, limit = np.resize([0, 15], loss.size), np.resize([50, 100, np.inf], loss.size)
+    reported = loss > deductible
+    model = build(np.minimum(loss, limit)[reported], deductible[reported], limit[reported], threshold=10)
+    print(answers(pm.sample(model=model, random_seed=1), model, rate=loss.size / 11))

@@ -1,12 +1,15 @@
 """Annual maxima at several stations, which borrow strength from each other for the shape.
 
 One short record says little about xi. Here each station has its own mu and sigma, and a xi that is drawn
-from a regional distribution. Stations are taken as independent: if one storm sets the maximum at many of
-them, the regional shape will look better known than it is.
+from a regional distribution.
+
+This model treats the stations as independent. Where one storm sets the maximum at many of them, as is usual
+for rainfall, its intervals are too narrow. For such data use `eb.Regional`, which allows for that.
 
 Sample with `target_accept=0.95`: the unknown spread of xi makes a funnel, as in any hierarchical model.
 """
 
+import numpy as np
 import pandas as pd
 import pymc as pm
 
@@ -31,3 +34,14 @@ def build(maxima, station):
         )
         eb.GEV("maxima", mu, sigma, xi, observed=maxima)
     return model
+
+
+def answers(idata, model):
+    """The 100-year level of each station."""
+    return eb.from_pymc(idata, model).return_level(100)
+
+
+if __name__ == "__main__":
+    maxima = np.random.default_rng(1).gumbel(np.repeat([40, 55, 70], 35), 12)
+    model = build(maxima, np.repeat(["coast", "plain", "hills"], 35))
+    print(answers(pm.sample(model=model, target_accept=0.95, random_seed=1), model))

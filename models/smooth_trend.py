@@ -34,3 +34,14 @@ def build(maxima, year, knots=12):
         )
         eb.GEV("maxima", mu, sigma, xi, observed=maxima, dims="year")
     return model
+
+
+def answers(idata, model):
+    """The level that each year passes with a chance of 1 in 100."""
+    return eb.from_pymc(idata, model).return_level(100)
+
+
+if __name__ == "__main__":
+    venice = eb.datasets.venice()
+    model = build(venice.drop(columns="year").max(axis=1), venice["year"])
+    print(answers(pm.sample(model=model, target_accept=0.99, random_seed=1), model))

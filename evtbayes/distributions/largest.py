@@ -66,7 +66,24 @@ class KthLargest(Continuous):
 
     @classmethod
     def dist(cls, mu: Any, sigma: Any, xi: Any, k: Any, **kwargs: Any) -> Array:
-        """The distribution, outside any model."""
+        """The distribution, outside any model.
+
+        Parameters
+        ----------
+        mu, sigma, xi, k
+            As for the class.
+        **kwargs
+            For PyMC, such as `size`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> eb.KthLargest.dist(0, 1, 0, k=[1, 2, 3]).type.shape
+        (3,)
+        """
         k = as_parameter(k, "k", positive=True)
         if isinstance(k, Constant) and np.any(k.data % 1):
             raise DataError("k must be a whole number: the rank, from 1 for the maximum.")
@@ -128,7 +145,24 @@ class KLargest(Continuous):
 
     @classmethod
     def dist(cls, mu: Any, sigma: Any, xi: Any, k: int, **kwargs: Any) -> Array:
-        """The distribution, outside any model."""
+        """The distribution, outside any model.
+
+        Parameters
+        ----------
+        mu, sigma, xi, k
+            As for the class.
+        **kwargs
+            For PyMC, such as `size`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> eb.KLargest.dist(mu=[110, 120], sigma=13, xi=0, k=10).type.shape
+        (2, 10)
+        """
         ranks = pt.constant(np.arange(1.0, as_count(k, "k") + 1))
         return super().dist([*location_scale_shape(mu, sigma, xi), ranks], **kwargs)
 

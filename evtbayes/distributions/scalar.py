@@ -47,7 +47,24 @@ class GEV(Continuous):
 
     @classmethod
     def dist(cls, mu: Any, sigma: Any, xi: Any, **kwargs: Any) -> Array:
-        """The distribution, outside any model."""
+        """The distribution, outside any model.
+
+        Parameters
+        ----------
+        mu, sigma, xi
+            As for the class.
+        **kwargs
+            For PyMC, such as `size`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> eb.GEV.dist(mu=[3, 4], sigma=0.2, xi=-0.05).type.shape
+        (2,)
+        """
         return super().dist(location_scale_shape(mu, sigma, xi), **kwargs)
 
 
@@ -87,7 +104,24 @@ class GPD(Continuous):
 
     @classmethod
     def dist(cls, mu: Any, sigma: Any, xi: Any, **kwargs: Any) -> Array:
-        """The distribution, outside any model."""
+        """The distribution, outside any model.
+
+        Parameters
+        ----------
+        mu, sigma, xi
+            As for the class.
+        **kwargs
+            For PyMC, such as `size`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> eb.GPD.dist(mu=10, sigma=7, xi=0.5, size=3).type.shape
+        (3,)
+        """
         return super().dist(location_scale_shape(mu, sigma, xi), **kwargs)
 
 
@@ -123,7 +157,24 @@ class GumbelMin(Continuous):
 
     @classmethod
     def dist(cls, mu: Any, sigma: Any, **kwargs: Any) -> Array:
-        """The distribution, outside any model."""
+        """The distribution, outside any model.
+
+        Parameters
+        ----------
+        mu, sigma
+            As for the class.
+        **kwargs
+            For PyMC, such as `size`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> eb.GumbelMin.dist(mu=0, sigma=[1, 2]).type.shape
+        (2,)
+        """
         return super().dist([as_parameter(mu, "mu"), as_parameter(sigma, "sigma", positive=True)], **kwargs)
 
 
@@ -169,7 +220,24 @@ class Frechet(Continuous):
 
     @classmethod
     def dist(cls, shape: Any = None, /, scale: Any = None, **kwargs: Any) -> Array:
-        """The distribution, outside any model."""
+        """The distribution, outside any model.
+
+        Parameters
+        ----------
+        shape, scale
+            As for the class.
+        **kwargs
+            For PyMC, such as `size`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> eb.Frechet.dist(shape=2, scale=1, size=5).type.shape
+        (5,)
+        """
         shape = kwargs.pop("shape", None) if shape is None else shape
         parameters = [
             as_parameter(shape, "shape", positive=True),

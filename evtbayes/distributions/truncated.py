@@ -89,7 +89,24 @@ class TruncatedGEV(Continuous):
 
     @classmethod
     def dist(cls, mu: Any, sigma: Any, xi: Any, lower: Any = None, upper: Any = None, **kwargs: Any) -> Array:
-        """The distribution, outside any model."""
+        """The distribution, outside any model.
+
+        Parameters
+        ----------
+        mu, sigma, xi, lower, upper
+            As for the class.
+        **kwargs
+            For PyMC, such as `size`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> eb.TruncatedGEV.dist(0, 1, 0, lower=[1, 2]).type.shape
+        (2,)
+        """
         return super().dist([*location_scale_shape(mu, sigma, xi), *_bounds(lower, upper)], **kwargs)
 
 
@@ -126,7 +143,24 @@ class TruncatedGPD(Continuous):
 
     @classmethod
     def dist(cls, mu: Any, sigma: Any, xi: Any, lower: Any = None, upper: Any = None, **kwargs: Any) -> Array:
-        """The distribution, outside any model."""
+        """The distribution, outside any model.
+
+        Parameters
+        ----------
+        mu, sigma, xi, lower, upper
+            As for the class.
+        **kwargs
+            For PyMC, such as `size`.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> eb.TruncatedGPD.dist(0, 2, 0.5, lower=[1, 5], upper=20).type.shape
+        (2,)
+        """
         return super().dist([*location_scale_shape(mu, sigma, xi), *_bounds(lower, upper)], **kwargs)
 
 

@@ -29,6 +29,7 @@ from evtbayes.pymc_backend.user_inputs import Blocks, Prior, prior_or_value
 _SHAPE_STEP = 0.2
 # In units of sigma. A short record knows mu the better the smaller sigma is, a funnel that needs damping.
 _LOCATION_KNEE = 0.3
+_VARIATE_KNEE = 2.0  # standard errors
 
 
 def gev_parameters(
@@ -86,7 +87,8 @@ def gev_parameters(
         xi = build.free("xi")
         if rows.ranks > blocks.mean():
             record = smallest, rows.each(np.mean, rows.bottom), largest, rows.ranks, blocks
-            build.add("mu", LocationOfRanks(*record), build.add("sigma", ScaleOfRanks(*record), xi), xi)
+            sigma = build.add("sigma", ScaleOfRanks(*record), xi)
+            build.add("mu", Damped(LocationOfRanks(*record), _VARIATE_KNEE), sigma, xi)
         else:
             # The range says little about the scale of a heavy tail.
             spread = rows.each(iqr, rows.top) / 1.5
