@@ -27,10 +27,11 @@ if TYPE_CHECKING:
         TruncatedSample,
         from_draws,
         from_pymc,
-        load,
         priors,
     )
     from evtbayes.pymc_backend.helpers import gev_parameters, gpd_parameters
+    from evtbayes.regional import Regional, RegionalFit
+    from evtbayes.regional.storage import load
     from evtbayes.results import MLE, Fit, compare
 
 # Names load on first use: PyMC alone takes seconds to import, and most work does not need it.
@@ -38,7 +39,9 @@ _HOMES = {
     "distributions": "GEV GPD Frechet GumbelMin KLargest KthLargest TruncatedGEV TruncatedGPD",
     "grid": "fit_grid",
     "pymc_backend.helpers": "gev_parameters gpd_parameters",
-    "model": "BlockMaxima Peaks PointProcess TopK TruncatedSample from_draws from_pymc load priors",
+    "model": "BlockMaxima Peaks PointProcess TopK TruncatedSample from_draws from_pymc priors",
+    "regional": "Regional RegionalFit",
+    "regional.storage": "load",
     "results": "MLE Fit compare",
 }
 
@@ -57,6 +60,8 @@ __all__ = [
     "KthLargest",
     "Peaks",
     "PointProcess",
+    "Regional",
+    "RegionalFit",
     "TopK",
     "TruncatedGEV",
     "TruncatedGPD",

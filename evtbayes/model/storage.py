@@ -8,6 +8,7 @@ from evtbayes.model.peaks import Peaks, PointProcess
 from evtbayes.model.truncated import TruncatedSample
 from evtbayes.results import Fit
 from evtbayes.storage import read
+from evtbayes.storage.files import Saved
 
 _MODELS = {
     "maxima": BlockMaxima,
@@ -20,6 +21,8 @@ _MODELS = {
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit written by `Fit.save`. Nothing in the file is run as code.
+
+    Of a regional fit this gives the stations' answers alone; `eb.load` gives the whole.
 
     Parameters
     ----------
@@ -41,7 +44,10 @@ def load(path: str | os.PathLike[str]) -> Fit:
     >>> eb.load("portpirie.nc").model.values.size
     65
     """
-    saved = read(path)
+    return restore(read(path))
+
+
+def restore(saved: Saved) -> Fit:
     model: Model | None = None
     if (problem := saved.posterior.problem) is not None:
         model = object.__new__(_MODELS[problem.observations.kind])

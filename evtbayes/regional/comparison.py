@@ -1,0 +1,45 @@
+"""What the pool is compared with: each station alone, and the index flood."""
+
+import warnings
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.answers import questions
+from evtbayes.answers.summaries import summary_arrays
+from evtbayes.classical.regions import IndexFlood, index_flood
+from evtbayes.core.observations import Observations
+from evtbayes.core.problem import Problem
+from evtbayes.errors import DataError, EVTWarning, FitError
+from evtbayes.inference.sampling import Settings, sample
+from evtbayes.model import doubts
+from evtbayes.regional.region import Region
+
+ENDS = ["estimate", "lower", "upper"]
+
+
+def levels_alone(region: Region, period: float, prob: float, seed: int) -> pd.DataFrame:
+    """What `BlockMaxima` gives for each station by default; NaN where it would refuse, or its sampler fails."""
+    found = np.full((len(region.sites.names), len(ENDS)), np.nan)
+    for row, record in zip(found, region.maxima.T, strict=True):
+        try:
+            problem = Problem(Observations("maxima", record[np.isfinite(record)], "gev", region.observations.tail))
+            doubts.of_data(problem)
+            posterior = sample(problem, Settings(sampler="direct", random_seed=seed))
+        except (DataError, FitError):
+            continue
+        if posterior.run.diagnostics["r_hat"] < 1.05:
+            question = questions.return_level(problem.tail, period, questions.Where())
+            arrays = summary_arrays(question, posterior.named, prob)
+            row[:] = [arrays[end].item() for end in ENDS]
+    return pd.DataFrame(found, region.table.columns, ENDS)
+
+
+def classical(region: Region) -> IndexFlood | None:
+    """Hosking and Wallis' analysis, where it applies: to maxima with a true zero. The model gave its warnings."""
+    if not region.sites.sign == region.sites.link.side == 1:
+        return None
+    with warnings.catch_warnings(action="ignore", category=EVTWarning), suppress(FitError):
+        return index_flood(region.table, random_seed=0)
+    return None

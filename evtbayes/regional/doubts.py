@@ -1,0 +1,82 @@
+"""What looks wrong in a region's records, before any fit."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.classical.regions import index_flood
+from evtbayes.core.observations import Observations
+from evtbayes.core.problem import Problem
+from evtbayes.errors import DataError, FitError, Note, kind_of
+from evtbayes.model import doubts
+from evtbayes.records.names import listed
+from evtbayes.regional.region import Region
+
+_ADVICE = {
+    "codes": "Zeros or strings of nines lie far from the other values at station {}, and are fitted as they "
+    "stand. If they mark missing data, make them NaN.",
+    "ties": "Many values tie at an end of the record of station {}, which a GEV cannot describe. If they "
+    "mark missing data, make them NaN; for dry years or a gauge's limit, fit that station with BlockMaxima.",
+}
+
+
+def of_region(region: Region, when: np.ndarray | None) -> list[str]:
+    """`when` is the year of each row, if that is known."""
+    return [*_of_stations(region), *_discordant(region), *_trend(region, when)]
+
+
+def _kinds(values: np.ndarray, tail: str, when: np.ndarray | None = None) -> set[str]:
+    """What a model of this record alone would warn of."""
+    try:
+        return set(map(kind_of, doubts.of_data(Problem(Observations("maxima", values, "gev", tail, when=when)))))
+    except DataError:
+        return {"ties"}
+
+
+def _of_stations(region: Region) -> list[str]:
+    found: dict[str, list[str]] = {kind: [] for kind in _ADVICE}
+    for name, record in zip(region.sites.names, region.maxima.T, strict=True):
+        values = record[np.isfinite(record)]
+        kinds = _kinds(values, region.observations.tail)
+        # A few ties are a likelihood's trouble, and come of rounding; moments do not mind them.
+        if max((values == values.min()).sum(), (values == values.max()).sum()) < 5:
+            kinds.discard("ties")
+        for kind in kinds & set(found):
+            found[kind].append(str(name))
+    return [Note(_ADVICE[kind].format(listed(names)), kind) for kind, names in found.items() if names]
+
+
+def _discordant(region: Region) -> list[str]:
+    """Hosking and Wallis' discordancy. Heterogeneity needs no warning: the hierarchy allows for it."""
+    table, side = pd.DataFrame(region.maxima, columns=region.sites.names), region.sites.link.side
+    if side:
+        table = side * table
+    else:
+        # With equal means, the L-CV compares the stations' scales.
+        table = region.sites.sign * (table - table.mean())
+        table -= table.min(axis=None)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            index_flood(table, simulations=300, random_seed=0)
+        except FitError as error:
+            return [Note(str(error), "discordant")]
+    return [Note(str(each.message), "discordant") for each in caught if kind_of(each.message) == "discordant"]
+
+
+def _trend(region: Region, when: np.ndarray | None) -> list[str]:
+    """One test, of each year's mean rank: stations that share storms are not separate evidence."""
+    table = pd.DataFrame(region.maxima)
+    ranks = ((table.rank() - 0.5) / table.count()).mean(axis=1).to_numpy()
+    seen = np.isfinite(ranks)
+    # Ranks that tie would be refused as a record; their order is all that the test uses.
+    distinct = ranks[seen] + 1e-9 * np.random.default_rng(0).random(seen.sum())
+    if when is None or "trend" not in _kinds(distinct, "upper", when[seen]):
+        return []
+    text = (
+        f"The region's values {'rise' if np.cov(when[seen], distinct)[0, 1] > 0 else 'fall'} over the years, "
+        "so its levels describe the middle of the record, not today. Pool recent years only, or adjust the "
+        "values to one year first."
+    )
+    return [Note(text, "trend")]

@@ -1,0 +1,256 @@
+"""The fit of a region."""
+
+import os
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import scipy
+import xarray as xr
+
+from evtbayes import storage
+from evtbayes.answers.summaries import interval_of
+from evtbayes.checks import as_number, as_probability
+from evtbayes.classical.regions import IndexFlood
+from evtbayes.core.description import posterior_facts
+from evtbayes.core.dimensions import tail_of_draws
+from evtbayes.core.observations import Observations
+from evtbayes.core.posterior import Posterior
+from evtbayes.regional import comparison, description, encoding
+from evtbayes.regional.priors import NAMES
+from evtbayes.regional.region import Region
+from evtbayes.results import Fit
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class RegionalFit(Fit):
+    """A `Fit` whose answers are over `station`.
+
+    `at={"station": name}` picks a station. Covariates in `at`, or `{"station": "ungauged"}` in a region
+    without formulas, ask about an ungauged site, whose answer includes the spread between stations.
+
+    The posterior holds each station's `mu`, `sigma` and `xi`; `regional_xi`; the formulas' coefficients; the
+    stations' `level_spread`, `dispersion_spread` and `xi_spread` about them; and an ungauged site's effects.
+
+    Examples
+    --------
+    >>> fit = eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1)
+    >>> fit.return_level(100, at={"station": [0, "ungauged"]})["gauged"].values
+    array([ True, False])
+    """
+
+    @property
+    def _region(self) -> Region:
+        return self.model.region
+
+    @property
+    def effective_stations(self) -> float:
+        """How many independent stations would tell as much about the region's xi as these do."""
+        return self._region.hierarchy.errors.effective_stations
+
+    @cached_property
+    def index_flood(self) -> IndexFlood | None:
+        """`eb.classical.index_flood` of the same data; None unless they are maxima, under the log link."""
+        return comparison.classical(self._region)
+
+    @property
+    def link(self) -> str:
+        """`"log"` if the stations differ by a factor, and `"identity"` if by a shift."""
+        return "log" if self._region.sites.link.side else "identity"
+
+    @cached_property
+    def _typical(self) -> Fit:
+        """The law of a station with the region's mean dispersion and shape, whose mean is 1, or else 0."""
+        sites, drawn, observations = self._region.sites, self.posterior.draws, self.posterior.observations
+        slopes = np.stack([drawn[name] for name in sites.coefficient_names("dispersion")], axis=-1)
+        dispersion, xi = slopes @ sites.designs["dispersion"].matrix.mean(axis=0), drawn["regional_xi"]
+        mu, sigma = sites.link.parameters(np.zeros_like(xi), dispersion)
+        mean = mu + sites.sign * sigma * np.expm1(scipy.special.gammaln(1 - xi)) / xi
+        mu, sigma = (mu / np.abs(mean), sigma / np.abs(mean)) if sites.link.side else (mu - mean, sigma)
+        draws = {"mu": mu, "sigma": sigma, "xi": xi}
+        blank = Observations("maxima", np.empty(0), "gev", observations.tail)
+        blank = blank if sites.link.side else replace(blank, units=observations.units)
+        return Fit(None, Posterior(draws, tail_of_draws(blank, draws, {}, {}), self.posterior.run))
+
+    def growth_curve(self, periods: Any, prob: float = 0.95) -> xr.Dataset:
+        """The return levels of a typical station, over the size of its mean; for the identity link, less it.
+
+        Parameters
+        ----------
+        periods, prob
+            As for `return_level`.
+
+        Returns
+        -------
+        xr.Dataset
+            Over `period`. The interval is the region's, without the spread between stations.
+
+        Examples
+        --------
+        >>> fit = eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1)
+        >>> round(fit.growth_curve(100)["estimate"].item(), 1)
+        1.7
+        """
+        return self._typical.return_level(periods, prob)
+
+    def shape_probabilities(self, negligible: float = 0.0) -> pd.Series:
+        """Posterior probabilities of the sign of `regional_xi`.
+
+        Parameters
+        ----------
+        negligible
+            How far from 0 it may be, and count as `zero`.
+
+        Returns
+        -------
+        Series
+            `negative`, `zero` and `positive`.
+
+        Examples
+        --------
+        >>> fit = eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1)
+        >>> fit.shape_probabilities(0.1).idxmax()
+        'zero'
+        """
+        return self._typical.shape_probabilities(negligible)
+
+    def compare_stations(self, period: float = 100, prob: float = 0.95) -> pd.DataFrame:
+        """Each station's return level: pooled, from its own record alone, and by the index flood.
+
+        Parameters
+        ----------
+        period, prob
+            One return period, and the probability of the intervals.
+
+        Returns
+        -------
+        DataFrame
+            By station: `years`; `estimate`, `lower`, `upper` and `predictive`; `alone`, `alone_lower` and
+            `alone_upper`, NaN where `BlockMaxima` cannot fit the record; and `index_flood`, if it applies.
+
+        Examples
+        --------
+        >>> fit = eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1)
+        >>> table = fit.compare_stations(100)
+        >>> bool((table["upper"] - table["lower"]).mean() < (table["alone_upper"] - table["alone_lower"]).mean())
+        True
+        """
+        period = as_number(period, "period")
+        pooled = self.return_level(period, prob).isel(period=0, drop=True).to_dataframe()
+        alone = comparison.levels_alone(self._region, period, prob, self.random_seed)
+        table = pd.concat([self._region.table.count().rename("years"), pooled], axis=1)
+        table[["alone", "alone_lower", "alone_upper"]] = alone.to_numpy()
+        table["index_flood"] = self.index_flood.return_level(period)[period] if self.index_flood else np.nan
+        return table
+
+    def regional_parameters(self, prob: float = 0.95) -> pd.DataFrame:
+        """The parameters that belong to the region, not to one station.
+
+        Parameters
+        ----------
+        prob
+            The probability of the equal-tailed intervals.
+
+        Returns
+        -------
+        DataFrame
+            `estimate` (the median), `lower` and `upper`.
+
+        Examples
+        --------
+        >>> fit = eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1)
+        >>> fit.regional_parameters().index[:2].tolist()
+        ['regional_xi', 'xi_spread']
+        """
+        sites = self._region.sites
+        names = [*NAMES[::-1], *(name for part in sites.designs for name in sites.coefficient_names(part))]
+        ordered = np.sort([self.posterior.named[name] for name in names])
+        return pd.DataFrame(interval_of(ordered, as_probability(prob)), names)
+
+    def describe(self) -> dict[str, str]:
+        """The model and its sampling in words.
+
+        Returns
+        -------
+        dict
+
+        Examples
+        --------
+        >>> eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1).describe()["level"]
+        'log mu ~ 1'
+        """
+        return description.facts(self._region) | {"sampler": posterior_facts(self.posterior)["sampler"]}
+
+    def plot(self, prob: float = 0.95, at: Any = None) -> "Figure":
+        """The growth curve, and each station's 100-year level alone and pooled.
+
+        Parameters
+        ----------
+        prob
+            The probability of the intervals.
+        at
+            One station or ungauged site: then the four usual panels for it.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> fit = eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1)
+        >>> len(fit.plot().axes)
+        2
+        """
+        from evtbayes.plots.regional import overview
+
+        return overview(self, prob) if at is None else super().plot(prob, at)
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        periods: Any = (10, 50, 100),
+        prob: float = 0.95,
+        at: Any = None,
+        title: str | None = None,
+    ) -> None:
+        """Write one self-contained HTML page: the growth curve, every station's levels, the model and checks.
+
+        Parameters
+        ----------
+        path, periods, prob, title
+            As for `Fit.report`.
+        at
+            Ungauged sites, which get a table of their own.
+
+        Examples
+        --------
+        >>> fit = eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1)
+        >>> fit.report("region.html")
+        """
+        from evtbayes.report.regional import write_regional_report
+
+        write_regional_report(self, path, periods, prob, at, title)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one netCDF file that `eb.load` and ArviZ open.
+
+        Parameters
+        ----------
+        path
+            The file to write. A failure leaves any old file whole.
+
+        Examples
+        --------
+        >>> eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1).save("region.nc")
+        >>> eb.load("region.nc").model.maxima.shape
+        (40, 6)
+        """
+        storage.write(path, self.posterior, self.idata, {"region": encoding.encode(self._region)})
+
+    def _display(self) -> tuple[dict[str, str], list[pd.DataFrame], list[str]]:
+        table = self.regional_parameters().set_axis(["median", "2.5%", "97.5%"], axis=1)
+        return self.describe(), [table], self.warnings

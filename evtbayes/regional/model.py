@@ -1,0 +1,150 @@
+"""The public model."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.answers.display import Displayed
+from evtbayes.errors import warn
+from evtbayes.inference.sampling import Settings
+from evtbayes.regional import description
+from evtbayes.regional.fit import RegionalFit
+from evtbayes.regional.inputs import read_region
+from evtbayes.regional.region import Region
+from evtbayes.regional.sampling import sample
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+class Regional(Displayed):
+    """A hierarchical GEV for the annual extremes of a region's stations.
+
+    Each station has its own level. Its dispersion and shape are drawn towards the region's, as far as the
+    stations prove alike. The method is Bayesian generalised least squares (Reis, Stedinger and Martins 2005)
+    on the stations' estimates, whose errors are correlated through the years that they share.
+
+    Parameters
+    ----------
+    maxima
+        A DataFrame of years by stations, with NaN for gaps. A station needs five values.
+    stations
+        A DataFrame of covariates, with the stations' names as its index or its column `station`.
+    mu, sigma
+        Formulas on those covariates for the level and the dispersion, such as `"1 + log(area)"`. They give
+        the law at an ungauged site.
+    tail
+        `"lower"` for minima. By default the tail that `eb.records` extracted, else the upper.
+    prior
+        One for the region's xi, such as `"martins_stedinger"`; or a dict with any of `regional_xi`,
+        `xi_spread`, `dispersion_spread` and `level_spread`.
+    link
+        With `"log"` the level is log mu and the dispersion log (sigma / mu), as suits rain and floods. With
+        `"identity"` they are mu and log sigma, for values without a true zero, such as temperatures.
+        `"auto"` takes the logarithm if all values have one sign.
+    shared_storms
+        False takes the stations as independent, which real ones seldom are.
+
+    Attributes
+    ----------
+    region
+        The records, formulas and priors, as the samplers see them.
+
+    Examples
+    --------
+    >>> maxima = pd.DataFrame(np.random.default_rng(1).gumbel(50, 10, (40, 6)) * [1, 1, 2, 2, 3, 3])
+    >>> fit = eb.Regional(maxima).fit(random_seed=1)
+    >>> fit.return_level(100)["estimate"].sizes["station"]
+    6
+    """
+
+    region: Region
+
+    def __init__(
+        self,
+        maxima: Any,
+        stations: Any = None,
+        mu: str | None = None,
+        sigma: str | None = None,
+        tail: str | None = None,
+        prior: Any = None,
+        *,
+        link: str = "auto",
+        shared_storms: bool = True,
+    ) -> None:
+        self.__dict__["region"] = read_region(maxima, stations, mu, sigma, tail, prior, link, shared_storms)
+        for message in self.warnings:
+            warn(message)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError("A model cannot be changed; build a new one.")
+
+    @property
+    def maxima(self) -> pd.DataFrame:
+        """A copy of the values that are fitted, as years by stations."""
+        return self.region.table
+
+    @property
+    def notes(self) -> list[str]:
+        """What was extracted from the data, in plain words."""
+        return list(self.region.observations.notes)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What looks wrong in the data, such as a station that does not belong. Each has a `kind`."""
+        return list(self.region.observations.warnings)
+
+    def _display(self) -> tuple[dict[str, str], list[Any], list[str]]:
+        return description.facts(self.region), [], self.warnings
+
+    def fit(
+        self,
+        draws: int = 1000,
+        chains: int = 4,
+        sampler: str = "auto",
+        random_seed: int | np.random.Generator | None = None,
+        progressbar: bool | None = None,
+        *,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        cores: int | None = None,
+    ) -> RegionalFit:
+        """Sample the posterior, and check the draws.
+
+        Parameters
+        ----------
+        draws, chains, sampler, random_seed, progressbar, tune, target_accept, cores
+            As for `Model.fit`.
+
+        Returns
+        -------
+        RegionalFit
+
+        Examples
+        --------
+        >>> eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1).sampler
+        'direct'
+        """
+        settings = Settings(draws, chains, sampler, random_seed, progressbar, tune, target_accept, cores)
+        posterior = sample(self.region, settings)
+        for message in posterior.warnings:
+            warn(message)
+        return RegionalFit(self, posterior)
+
+    def to_pymc(self) -> "pm.Model":
+        """The same model in PyMC, with the stations' own effects integrated out.
+
+        Returns
+        -------
+        pm.Model
+            Its `coefficients` are on standardised covariates, and `storms` are the errors that stations share.
+
+        Examples
+        --------
+        >>> "regional_xi" in eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).to_pymc().named_vars
+        True
+        """
+        from evtbayes.regional.graph import build
+
+        return build(self.region)

@@ -1,0 +1,117 @@
+"""From a region to its posterior."""
+
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from evtbayes.core.optimise import maximise, settle
+from evtbayes.core.posterior import Posterior, Run
+from evtbayes.core.problem import Problem
+from evtbayes.core.target import Target
+from evtbayes.errors import DataError, Note
+from evtbayes.inference import cautions, direct
+from evtbayes.inference.diagnostics import mixing
+from evtbayes.inference.sampling import Settings
+from evtbayes.regional.priors import NAMES
+from evtbayes.regional.region import Region
+
+
+@dataclass(frozen=True)
+class Collapsed:
+    """The log-posterior of the spreads and regional_xi in free coordinates, as a `Target` gives it."""
+
+    region: Region
+
+    def theta(self, u: np.ndarray) -> np.ndarray:
+        return self.region.prior.decode(u)[0]
+
+    def __call__(self, u: np.ndarray) -> np.ndarray:
+        prior = self.region.prior
+        with np.errstate(all="ignore"):
+            hyper, log_jacobian = prior.decode(u)
+            value = self.region.hierarchy.log_likelihood(hyper) + sum(prior.factors(hyper).values())
+        return np.where(np.isfinite(value), value + log_jacobian, -np.inf)
+
+
+class RegionalPosterior(Posterior):
+    def need_problem(self, what: str) -> Problem:
+        raise DataError(
+            f"{what} needs the likelihood of single values, and a region pools its stations' estimates. "
+            "See fit.compare_stations() for the stations alone and the index flood."
+        )
+
+
+def sample(region: Region, settings: Settings) -> Posterior:
+    settings = settings.checked()
+    if lost := [marginal.lost for marginal in region.chosen.values() if marginal.lost]:
+        raise DataError(lost[0])
+    rng, shape = np.random.default_rng(settings.random_seed), (settings.chains, settings.draws)
+    sampler, reason = settings.sampler, "it was asked for"
+    if sampler != "nuts":
+        target = Collapsed(region)
+        mode = settle(target, maximise(target, np.zeros(len(NAMES))))
+        run = direct.sample(cast(Target, target), mode, settings.draws, settings.chains, rng, False)
+        if sampler == "auto" and run.fault:
+            sampler, reason = "nuts", f"the direct sampler failed a check ({run.fault})"
+        else:
+            if sampler == "auto":
+                sampler, reason = "direct", "all but four parameters integrate out, and the checks passed"
+            hyper, diagnostics, stats = run.theta.reshape(4, -1), run.diagnostics, {"lp": run.log_density}
+            linear = region.hierarchy.draw_linear(hyper, rng)
+    if sampler == "nuts":
+        from evtbayes.regional.graph import sample_nuts
+
+        hyper, linear, stats = sample_nuts(region, settings)
+        series = np.vstack([hyper, linear.T[: region.hierarchy.terms]]).reshape(-1, *shape)
+        diagnostics = mixing(series)._asdict() | {"divergences": int(stats["diverging"].sum())}
+    named = _named(region, hyper, linear, rng)
+    messages = [
+        *region.observations.warnings,
+        *cautions.of_sampling(diagnostics, len(linear)),
+        *_of_shape(region, named["regional_xi"]),
+    ]
+    return RegionalPosterior(
+        {name: draws.reshape(*shape, *draws.shape[1:]) for name, draws in named.items()},
+        region.tail,
+        Run(sampler, reason, settings.random_seed, diagnostics),
+        warnings=messages,
+        stats=stats,
+        dims=dict.fromkeys(("mu", "sigma", "xi"), ("station",)),
+        coords={"station": region.sites.names},
+    )
+
+
+def _named(
+    region: Region, hyper: np.ndarray, linear: np.ndarray, rng: np.random.Generator
+) -> dict[str, np.ndarray]:
+    sites, named, start = region.sites, dict(zip(NAMES[::-1], hyper[::-1], strict=True)), 0
+    for part, design in sites.designs.items():
+        block = linear[:, start : (start := start + len(design.names))]
+        named |= dict(zip(sites.coefficient_names(part), design.to_user @ block.T, strict=True))
+    # Kept among the draws, so that an ungauged site's answer is the same each time, and after loading.
+    effects = hyper[:3] * rng.standard_normal((3, len(linear)))
+    effects[2] = np.abs(hyper[3] + effects[2] + 1) - 1 - hyper[3]  # xi stays above -1
+    named |= {f"ungauged_{part}_effect": x for part, x in zip((*sites.designs, "xi"), effects, strict=True)}
+    level, dispersion, xi = region.hierarchy.draw_stations(hyper, linear, rng)
+    mu, sigma = sites.link.parameters(level, dispersion)
+    # The estimates do not know that a tail must reach its station's record: reflect draws that fall short.
+    least = -sigma / np.maximum(np.nanmax(sites.sign * region.maxima, axis=0) - sites.sign * mu, sigma)
+    return named | {"mu": mu, "sigma": sigma, "xi": np.where(xi < least, 2 * least - xi, xi)}
+
+
+def _of_shape(region: Region, regional_xi: np.ndarray) -> list[str]:
+    alone, errors = region.estimates.shape, region.hierarchy.errors
+    precision = np.sum(1 / (region.estimates.roots[:, 2] ** 2).sum(axis=1))
+    error = np.sqrt(len(errors.own) / errors.effective_stations / precision)
+    messages = {}
+    if not -0.7 < alone < 0.5:
+        messages["regional_shape"] = (
+            f"The stations' xi is about {alone:.2f}, where the moments that they are pooled by are unreliable "
+            "(outside -0.7 to 0.5). Check the data for errors, and compare with fits of single stations."
+        )
+    if "regional_xi" in region.chosen and abs(regional_xi.mean() - alone) > 3 * error + regional_xi.std():
+        messages["prior_conflict"] = (
+            f"The prior conflicts with the data, which alone point to regional_xi = {alone:.2f}."
+        )
+    return [Note(text, kind) for kind, text in messages.items()]
