@@ -9,6 +9,8 @@ from evtbayes.plots.goodness import density, diagnostics, pp, qq
 from evtbayes.plots.goodness_data import density_data, pp_data, qq_data
 from evtbayes.plots.levels import return_level, trend
 from evtbayes.plots.levels_data import return_level_data, trend_data
+from evtbayes.plots.regional import growth_curve, station_levels
+from evtbayes.plots.regional_data import growth_curve_data, station_levels_data
 from evtbayes.plots.sweeps import k_stability, mean_excess, tail_index, threshold_stability
 from evtbayes.plots.sweeps_data import (
     k_stability_data,
@@ -21,6 +23,8 @@ __all__ = [
     "density",
     "density_data",
     "diagnostics",
+    "growth_curve",
+    "growth_curve_data",
     "k_stability",
     "k_stability_data",
     "mean_excess",
@@ -35,6 +39,8 @@ __all__ = [
     "qq_data",
     "return_level",
     "return_level_data",
+    "station_levels",
+    "station_levels_data",
     "tail_index",
     "tail_index_data",
     "threshold_stability",

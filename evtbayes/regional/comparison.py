@@ -19,7 +19,7 @@ from evtbayes.regional.region import Region
 ENDS = ["estimate", "lower", "upper"]
 
 
-def levels_alone(region: Region, period: float, prob: float, seed: int) -> pd.DataFrame:
+def levels_alone(region: Region, seed: int, period: float, prob: float) -> pd.DataFrame:
     """What `BlockMaxima` gives for each station by default; NaN where it would refuse, or its sampler fails."""
     found = np.full((len(region.sites.names), len(ENDS)), np.nan)
     for row, record in zip(found, region.maxima.T, strict=True):

@@ -1,8 +1,9 @@
 """The fit of a region."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -141,11 +142,16 @@ class RegionalFit(Fit):
         """
         period = as_number(period, "period")
         pooled = self.return_level(period, prob).isel(period=0, drop=True).to_dataframe()
-        alone = comparison.levels_alone(self._region, period, prob, self.random_seed)
+        alone = self._alone(period, prob)
         table = pd.concat([self._region.table.count().rename("years"), pooled], axis=1)
         table[["alone", "alone_lower", "alone_upper"]] = alone.to_numpy()
         table["index_flood"] = self.index_flood.return_level(period)[period] if self.index_flood else np.nan
         return table
+
+    @cached_property
+    def _alone(self) -> Callable[[float, float], pd.DataFrame]:
+        """Remembered, since it takes a fit for each station."""
+        return cache(partial(comparison.levels_alone, self._region, self.random_seed))
 
     def regional_parameters(self, prob: float = 0.95) -> pd.DataFrame:
         """The parameters that belong to the region, not to one station.

@@ -1,0 +1,123 @@
+"""The page about a region."""
+
+import os
+import warnings
+from base64 import b64encode
+from collections.abc import Callable
+from datetime import date
+from importlib.resources import files
+from io import BytesIO
+from typing import Any, Protocol
+
+import jinja2
+import matplotlib.style
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from evtbayes.answers.display import formatted
+from evtbayes.answers.questions import as_values
+from evtbayes.checks import as_probability
+from evtbayes.errors import EVTWarning, warn
+from evtbayes.files import replacing
+from evtbayes.plots.regional import growth_curve, station_levels
+from evtbayes.plots.regional_data import Pooled
+from evtbayes.plots.style import percent
+from evtbayes.report import facts
+
+
+class Reported(Pooled, Protocol):
+    """A `RegionalFit`."""
+
+    def return_level(self, periods: Any, prob: float = ..., at: Any = ...) -> xr.Dataset: ...
+
+    def regional_parameters(self, prob: float = ...) -> pd.DataFrame: ...
+
+    def describe(self) -> dict[str, str]: ...
+
+
+def write_regional_report(
+    fit: Reported, path: str | os.PathLike[str], periods: Any, prob: float, at: Any, title: str | None
+) -> None:
+    posterior, prob = fit.posterior, as_probability(prob)
+    periods, observations = np.unique(as_values(periods, "periods")), posterior.observations
+    with replacing(path) as file:
+        with warnings.catch_warnings(record=True, action="always", category=EVTWarning) as caught:
+            stations = _by_site(fit.return_level(periods, prob))
+            asked = [] if at is None else _by_site(fit.return_level(periods, prob, at))
+        cautions = list(dict.fromkeys(each.message.args[0] for each in caught if _is_ours(each.message)))
+        compared, described = fit.compare_stations(periods[-1], prob), fit.describe()
+        page = _template().render(
+            title=facts.heading(posterior) if title is None else str(title),
+            subtitle=described.pop("model"),
+            today=date.today().isoformat(),
+            warnings=[*posterior.warnings, *cautions],
+            share=percent(prob),
+            units=observations.units,
+            periods=[f"{period:,.10g}" for period in periods],
+            by_factor=fit.link == "log",
+            effective=f"{fit.effective_stations:.1f}",
+            growth=_rows(fit.growth_curve(periods, prob).to_dataframe()),
+            stations=stations,
+            asked=asked,
+            compared=list(zip(compared["years"], _rows(compared.drop(columns="years")), strict=True)),
+            classical=fit.index_flood,
+            parameters=_rows(fit.regional_parameters(prob)),
+            model=[(name.capitalize(), text) for name, text in described.items() if name != "sampler"],
+            notes=observations.notes,
+            run=facts.of_run(posterior),
+            growth_figure=_image(lambda ax: growth_curve(fit, ax, max_period=max(periods[-1], 1000), prob=prob)),
+            stations_figure=_image(lambda ax: station_levels(fit, ax, period=periods[-1], prob=prob)),
+        )
+        printable = (c if c.isprintable() or c.isspace() else "\N{REPLACEMENT CHARACTER}" for c in page)
+        file.write("".join(printable).encode())
+    for message in cautions:
+        warn(message)
+
+
+def _is_ours(message: Any) -> bool:
+    return isinstance(message, EVTWarning)
+
+
+def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
+    text = formatted(table.reset_index(drop=True)).replace("-(?=[0-9i])", "\N{MINUS SIGN}", regex=True)
+    return [{"name": name, **row} for name, row in zip(table.index, text.to_dict("records"), strict=True)]
+
+
+def _by_site(levels: xr.Dataset) -> list[tuple[str, list[dict[str, Any]]]]:
+    """Each site's name, with a row for each period."""
+    dim = "at" if "at" in levels.dims else "station"
+    columns = [name for name in levels.coords if name not in ("period", "station", "gauged")]
+    found = []
+    for i in range(levels.sizes[dim]):
+        site = levels.isel({dim: i})
+        name, gauged = site["station"].item(), "gauged" not in site.coords or site["gauged"].item()
+        details = ["ungauged"] * (not gauged and name != "ungauged")
+        details += [f"{column} = {site[column].item()}" for column in columns]
+        label = f"{name} ({', '.join(details)})" if details else str(name)
+        found.append((label, _rows(site.reset_coords(drop=True).to_dataframe())))
+    return found
+
+
+def _image(draw: Callable[[Axes], Any]) -> str:
+    look = ["default", {"svg.fonttype": "none", "svg.hashsalt": "evtbayes", "font.size": 9.5}]
+    with matplotlib.style.context(look), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        warnings.simplefilter("ignore", EVTWarning)  # the tables' own are on the page
+        figure, buffer = Figure((8.2, 4.4), dpi=150, layout="constrained"), BytesIO()
+        draw(figure.add_subplot())
+        figure.savefig(buffer, format="svg", metadata={"Date": None})
+    return "data:image/svg+xml;base64," + b64encode(buffer.getvalue()).decode()
+
+
+def _template() -> jinja2.Template:
+    def read(name: str) -> str:
+        return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+    # The head, with its styles and its content policy, is that of every report.
+    head = read("page.html").partition("<head>")[2].partition("</head>")[0]
+    loader = jinja2.DictLoader({"head": head, "page": read("regional.html")})
+    options: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True}
+    return jinja2.Environment(loader=loader, autoescape=True, **options).get_template("page")
