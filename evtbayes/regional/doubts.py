@@ -8,11 +8,13 @@ import pandas as pd
 from evtbayes.classical.regions import index_flood
 from evtbayes.core.observations import Observations
 from evtbayes.core.problem import Problem
-from evtbayes.errors import DataError, FitError, Note, kind_of
+from evtbayes.errors import DataError, EVTWarning, FitError, Note, kind_of
 from evtbayes.model import doubts
 from evtbayes.records.names import listed
 from evtbayes.regional.region import Region
 
+# Stations may always differ by this much in dispersion and in xi, however alike the others look.
+_LEAST_SPREADS = (0.1, 0.05)
 _ADVICE = {
     "codes": "Zeros or strings of nines lie far from the other values at station {}, and are fitted as they "
     "stand. If they mark missing data, make them NaN.",
@@ -48,21 +50,48 @@ def _of_stations(region: Region) -> list[str]:
 
 
 def _discordant(region: Region) -> list[str]:
-    """Hosking and Wallis' discordancy. Heterogeneity needs no warning: the hierarchy allows for it."""
-    table, side = pd.DataFrame(region.maxima, columns=region.sites.names), region.sites.link.side
+    """Stations that are discordant by Hosking and Wallis' measure, and beyond the hierarchy's reach too.
+
+    Their measure alone would also pick out the far ends of a region that is merely heterogeneous.
+    """
+    table, side = region.table, region.sites.link.side
     if side:
         table = side * table
     else:
         # With equal means, the L-CV compares the stations' scales.
         table = region.sites.sign * (table - table.mean())
         table -= table.min(axis=None)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        try:
-            index_flood(table, simulations=300, random_seed=0)
-        except FitError as error:
-            return [Note(str(error), "discordant")]
-    return [Note(str(each.message), "discordant") for each in caught if kind_of(each.message) == "discordant"]
+    try:
+        with warnings.catch_warnings(action="ignore", category=EVTWarning):
+            classical = index_flood(table, simulations=100, random_seed=0)
+    except FitError as error:
+        return [Note(str(error), "discordant")]
+    measures = classical.stations["discordancy"]
+    odd = [
+        f"{name} (D = {measures[name]:.1f})"
+        for name in classical.discordant
+        if _surprise(region, table.columns == name) < doubts.TEST_SIZE / len(measures)
+    ]
+    text = (
+        f"Discordant with the region: station {', '.join(odd)}. Pooling pulls such a station towards the rest. "
+        "Check the record for errors; if its site differs in kind, leave it out and fit it with BlockMaxima."
+    )
+    return [Note(text, "discordant")] if odd else []
+
+
+def _surprise(region: Region, station: np.ndarray) -> float:
+    """The chance of a dispersion and a shape so far from those of the other stations."""
+    own, values = region.hierarchy.errors.own[:, 1:, 1:], region.estimates.values[:, 1:]
+    misses, variances = [], []
+    bases = region.sites.designs["dispersion"].basis, np.ones((len(own), 1))
+    for i, (basis, least) in enumerate(zip(bases, _LEAST_SPREADS, strict=True)):
+        weights = basis @ np.linalg.pinv(basis[~station])
+        residuals = values[:, i] - weights @ values[~station, i]
+        scatter = np.sum(residuals[~station] ** 2) / max(len(own) - 1 - basis.shape[1], 1)
+        spread = max(scatter - own[~station, i, i].mean(), least**2)
+        misses.append(residuals[station].item())
+        variances.append(spread + scatter * np.sum(weights[station] ** 2))
+    return float(np.exp(-(misses @ np.linalg.solve(own[station][0] + np.diag(variances), misses)) / 2))
 
 
 def _trend(region: Region, when: np.ndarray | None) -> list[str]:

@@ -75,7 +75,7 @@ class RegionalFit(Fit):
         draws = {"mu": mu, "sigma": sigma, "xi": xi}
         blank = Observations("maxima", np.empty(0), "gev", observations.tail)
         blank = blank if sites.link.side else replace(blank, units=observations.units)
-        return Fit(None, Posterior(draws, tail_of_draws(blank, draws, {}, {}), self.posterior.run))
+        return Fit(None, Posterior(draws, tail_of_draws(blank, draws, dict.fromkeys(draws, ()), {}), self.posterior.run))
 
     def growth_curve(self, periods: Any, prob: float = 0.95) -> xr.Dataset:
         """The return levels of a typical station, over the size of its mean; for the identity link, less it.

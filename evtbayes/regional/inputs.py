@@ -53,10 +53,9 @@ def read_region(
     )
     years = table.index.to_numpy() if table.index.dtype.kind in "fiu" else _texts(table.index)
     region = Region(values, years, observations, sites, read_prior(prior), bool(shared))
+    _ = region.prior  # refuses a prior without mass before any fit
     warned = replace(observations, warnings=(*messages, *doubts.of_region(region, when)))
-    region = replace(region, observations=warned)
-    _ = region.prior  # refuses a station without a level, and a prior without mass
-    return region
+    return replace(region, observations=warned)
 
 
 def _texts(labels: Any) -> np.ndarray:
