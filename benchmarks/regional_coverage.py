@@ -113,7 +113,9 @@ def summary(table):
         both = table[["pooled", "separate"]].dropna()
         relative = both / both.mean()
         ratio = np.sqrt(both["pooled"].mean() / both["separate"].mean())
-        found["RMSE ratio"] = f"{ratio:.3f} ± {ratio / 2 * (relative['pooled'] - relative['separate']).sem():.3f}"
+        found["RMSE ratio"] = (
+            f"{ratio:.3f} ± {ratio / 2 * (relative['pooled'] - relative['separate']).sem():.3f}"
+        )
     return found
 
 

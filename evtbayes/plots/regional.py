@@ -11,7 +11,9 @@ from evtbayes.plots.regional_data import Pooled, growth_curve_data, station_leve
 _MOST_VALUES, _MOST_NAMES = 4000, 80
 
 
-def growth_curve(fit: Pooled, ax: Axes | None = None, *, max_period: float = 1000, prob: float = 0.95) -> Axes:
+def growth_curve(
+    fit: Pooled, ax: Axes | None = None, *, max_period: float = 1000, prob: float = 0.95
+) -> Axes:
     """The regional growth curve with its credible band, over every station's values scaled by its mean.
 
     Parameters
@@ -84,7 +86,7 @@ def station_levels(fit: Pooled, ax: Axes | None = None, *, period: float = 100, 
     pooled, alone = table[["estimate", "lower", "upper"]], table[["alone", "alone_lower", "alone_upper"]]
     # A short record alone may give a level far beyond all the rest.
     needed, least = pooled.to_numpy(), pooled["estimate"].min()
-    spacing = Spacing("log") if 0 < needed.min() and 10 * least < pooled["estimate"].max() else Spacing()
+    spacing = Spacing("log") if needed.min() > 0 and 10 * least < pooled["estimate"].max() else Spacing()
     style.fit_axis(ax, "y", spacing, needed, alone, reach=0.8)
     low, high = ax.get_ylim()
     width = float(np.clip(60 / len(table), 0.3, 1.8))
@@ -105,7 +107,9 @@ def station_levels(fit: Pooled, ax: Axes | None = None, *, period: float = 100, 
     if unfitted := int(table["alone"].isna().sum()):
         notes.append(f"{unfitted} of the records cannot be fitted alone.")
     title = f"{period:,.10g}-year levels, with {style.percent(prob)} credible intervals"
-    style.finish(ax, title, "Station, in the order of the pooled level", table.attrs["quantity"], notes, "above")
+    style.finish(
+        ax, title, "Station, in the order of the pooled level", table.attrs["quantity"], notes, "above"
+    )
     ax.xaxis.grid(False)
     return ax
 

@@ -20,11 +20,13 @@ ENDS = ["estimate", "lower", "upper"]
 
 
 def levels_alone(region: Region, seed: int, period: float, prob: float) -> pd.DataFrame:
-    """What `BlockMaxima` gives for each station by default; NaN where it would refuse, or its sampler fails."""
+    """What `BlockMaxima` gives for each station by default; NaN where it refuses or does not converge."""
     found = np.full((len(region.sites.names), len(ENDS)), np.nan)
     for row, record in zip(found, region.maxima.T, strict=True):
         try:
-            problem = Problem(Observations("maxima", record[np.isfinite(record)], "gev", region.observations.tail))
+            problem = Problem(
+                Observations("maxima", record[np.isfinite(record)], "gev", region.observations.tail)
+            )
             doubts.of_data(problem)
             posterior = sample(problem, Settings(sampler="direct", random_seed=seed))
         except (DataError, FitError):
@@ -37,7 +39,7 @@ def levels_alone(region: Region, seed: int, period: float, prob: float) -> pd.Da
 
 
 def classical(region: Region) -> IndexFlood | None:
-    """Hosking and Wallis' analysis, where it applies: to maxima with a true zero. The model gave its warnings."""
+    """Hosking and Wallis' analysis, for maxima with a true zero. The model has given its warnings."""
     if not region.sites.sign == region.sites.link.side == 1:
         return None
     with warnings.catch_warnings(action="ignore", category=EVTWarning), suppress(FitError):

@@ -31,7 +31,9 @@ def of_region(region: Region, when: np.ndarray | None) -> list[str]:
 def _kinds(values: np.ndarray, tail: str, when: np.ndarray | None = None) -> set[str]:
     """What a model of this record alone would warn of."""
     try:
-        return set(map(kind_of, doubts.of_data(Problem(Observations("maxima", values, "gev", tail, when=when)))))
+        return set(
+            map(kind_of, doubts.of_data(Problem(Observations("maxima", values, "gev", tail, when=when))))
+        )
     except DataError:
         return {"ties"}
 
@@ -73,7 +75,7 @@ def _discordant(region: Region) -> list[str]:
         if _surprise(region, table.columns == name) < doubts.TEST_SIZE / len(measures)
     ]
     text = (
-        f"Discordant with the region: station {', '.join(odd)}. Pooling pulls such a station towards the rest. "
+        f"Discordant with the region: station {', '.join(odd)}. Pooling pulls it towards the rest. "
         "Check the record for errors; if its site differs in kind, leave it out and fit it with BlockMaxima."
     )
     return [Note(text, "discordant")] if odd else []

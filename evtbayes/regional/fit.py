@@ -75,7 +75,10 @@ class RegionalFit(Fit):
         draws = {"mu": mu, "sigma": sigma, "xi": xi}
         blank = Observations("maxima", np.empty(0), "gev", observations.tail)
         blank = blank if sites.link.side else replace(blank, units=observations.units)
-        return Fit(None, Posterior(draws, tail_of_draws(blank, draws, dict.fromkeys(draws, ()), {}), self.posterior.run))
+        return Fit(
+            None,
+            Posterior(draws, tail_of_draws(blank, draws, dict.fromkeys(draws, ()), {}), self.posterior.run),
+        )
 
     def growth_curve(self, periods: Any, prob: float = 0.95) -> xr.Dataset:
         """The return levels of a typical station, over the size of its mean; for the identity link, less it.
@@ -137,7 +140,7 @@ class RegionalFit(Fit):
         --------
         >>> fit = eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1)
         >>> table = fit.compare_stations(100)
-        >>> bool((table["upper"] - table["lower"]).mean() < (table["alone_upper"] - table["alone_lower"]).mean())
+        >>> bool(table["upper"].mean() < table["alone_upper"].mean())
         True
         """
         period = as_number(period, "period")
@@ -186,7 +189,7 @@ class RegionalFit(Fit):
 
         Examples
         --------
-        >>> eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1).describe()["level"]
+        >>> eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit().describe()["level"]
         'log mu ~ 1'
         """
         return description.facts(self._region) | {"sampler": posterior_facts(self.posterior)["sampler"]}

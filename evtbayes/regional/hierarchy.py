@@ -61,7 +61,7 @@ class Hierarchy:
         return (slice(start, start + step) for start in range(0, count, step))
 
     def _factorise(self, hyper: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The Cholesky factor of the normal equations, bordered by the residuals; and half a log-precision."""
+        """The Cholesky factor of the normal equations, with the residuals; and half a log-precision."""
         root, size = inverse_root(self.errors.own, list(hyper[:3, :, None])), self.size
         precision = np.hstack([sum(row[a] * row[b] for row in root[b:]) for a, b in _PAIRS])
         gram = np.zeros((hyper.shape[1], size + 2, size + 2))
@@ -102,7 +102,9 @@ class Hierarchy:
         drawn = np.empty((3, len(linear), len(own)))
         for tile in self._tiles(len(linear)):
             spreads, size = hyper[1:3, tile, None], drawn[:, tile].shape
-            net = self.values.T[:, None] - linear[tile, self.terms :] @ self.errors.loadings.transpose(1, 2, 0)
+            net = self.values.T[:, None] - linear[tile, self.terms :] @ self.errors.loadings.transpose(
+                1, 2, 0
+            )
             # Matheron's rule: draw from the prior, and correct by what the draw would have missed.
             error = np.einsum("sab,bps->aps", root, rng.standard_normal(size))
             miss = (net - error)[1:] - spreads * rng.standard_normal((2, *size[1:]))

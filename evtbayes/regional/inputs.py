@@ -125,7 +125,9 @@ def _check_years(table: pd.DataFrame, when: np.ndarray | None) -> None:
 def _link(link: str, values: np.ndarray) -> Link:
     side = 1 if np.nanmin(values) >= 0 else -1 if np.nanmax(values) <= 0 else 0
     if one_of(link, ("auto", "log", "identity"), "link") == "log" and not side:
-        raise DataError("link='log' needs values of one sign. Make any codes for gaps NaN, or use 'identity'.")
+        raise DataError(
+            "link='log' needs values of one sign. Make any codes for gaps NaN, or use 'identity'."
+        )
     return Link(0 if link == "identity" else side)
 
 
@@ -134,17 +136,19 @@ def _covariates(stations: Any, names: np.ndarray, texts: dict[str, str]) -> pd.D
     if not (used := Formulas(texts, None, None).names):
         return pd.DataFrame(index=pd.RangeIndex(len(names)))
     if stations is None:
-        raise DataError("Formulas need the covariates: give stations=, a DataFrame with a row for each station.")
+        raise DataError(
+            "Formulas need the covariates: give stations=, a DataFrame with a row for each station."
+        )
     if taken := {"station", "gauged"} & set(used):
         raise DataError(f"A formula cannot use {taken.pop()!r}, which is a label of the answers; rename it.")
     table = as_table(stations, "stations")
-    labels = pd.Index(_texts(table["station"] if "station" in table else table.index))
+    labels = pd.Index(_texts(table.get("station", table.index)))
     if labels.has_duplicates:
         raise DataError(f"stations has two rows for {labels[labels.duplicated()][0]}; give one.")
     if ((rows := labels.get_indexer(_texts(names))) < 0).any():
         raise DataError(
-            f"stations has no row for {names[rows < 0][0]}. Its index, or its column 'station', must hold the "
-            "names of the columns of maxima."
+            f"stations has no row for {names[rows < 0][0]}. Its index, or its column 'station', must hold "
+            "the names of the columns of maxima."
         )
     return pd.DataFrame(Formulas(texts, None, table).covariates(rows))
 

@@ -138,11 +138,12 @@ class Regional(Displayed):
         Returns
         -------
         pm.Model
-            Its `coefficients` are on standardised covariates, and `storms` are the errors that stations share.
+            Its `coefficients` are on standardised covariates, and `storms` are the shared errors.
 
         Examples
         --------
-        >>> "regional_xi" in eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).to_pymc().named_vars
+        >>> model = eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).to_pymc()
+        >>> "regional_xi" in model.named_vars
         True
         """
         from evtbayes.regional.graph import build

@@ -46,7 +46,9 @@ class Region:
     def hierarchy(self) -> Hierarchy:
         bases = [design.basis for design in self.sites.designs.values()]
         if self.shared_storms:
-            axes, lengths, _ = np.linalg.svd(np.hstack([basis[:, 1:] for basis in bases]), full_matrices=False)
+            axes, lengths, _ = np.linalg.svd(
+                np.hstack([basis[:, 1:] for basis in bases]), full_matrices=False
+            )
             covariates = axes[:, lengths > 1e-6] * np.sqrt(len(axes))
             errors = shared_errors(self.sites.sign * self.maxima, self.estimates, covariates)
         else:

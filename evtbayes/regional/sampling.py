@@ -107,7 +107,7 @@ def _of_shape(region: Region, regional_xi: np.ndarray) -> list[str]:
     messages = {}
     if not -0.7 < alone < 0.5:
         messages["regional_shape"] = (
-            f"The stations' xi is about {alone:.2f}, where the moments that they are pooled by are unreliable "
+            f"The stations' xi is about {alone:.2f}, where the moments that pool them are unreliable "
             "(outside -0.7 to 0.5). Check the data for errors, and compare with fits of single stations."
         )
     if "regional_xi" in region.chosen and abs(regional_xi.mean() - alone) > 3 * error + regional_xi.std():

@@ -53,7 +53,7 @@ class Sites:
         table, used = as_table(at, "at"), list(self.table)
         if not len(table) or not (used or "station" in table or table.columns.empty):
             raise DataError(
-                f"This region has no formulas, so at= takes a station: {{'station': {str(self.names[0])!r}}}, "
+                f"This region has no formulas, so at= is a station: {{'station': {str(self.names[0])!r}}}, "
                 f"or {{'station': {UNGAUGED!r}}} for any other site in it."
             )
         labels = table["station"] if "station" in table else [UNGAUGED] * len(table)

@@ -1,6 +1,7 @@
 """Opening a saved fit of any kind. It is here because a region is the highest thing that a file may hold."""
 
 import os
+from dataclasses import replace
 
 from evtbayes.model.storage import restore
 from evtbayes.regional import encoding
@@ -40,7 +41,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
         return restore(saved)
     model, region = object.__new__(Regional), encoding.decode(saved.extra["region"], saved.posterior)
     vars(model)["region"] = region
-    fit = RegionalFit(model, RegionalPosterior(**vars(saved.posterior) | {"tail": region.tail}))
+    fit = RegionalFit(model, replace(RegionalPosterior(**vars(saved.posterior)), tail=region.tail))
     for name, group in saved.groups.items():
         fit.idata[name] = group
     return fit

@@ -40,7 +40,7 @@ def independent_errors(estimates: Estimates) -> Errors:
 
 
 def shared_errors(maxima: np.ndarray, estimates: Estimates, covariates: np.ndarray) -> Errors:
-    """`maxima` is years by stations in the upper tail. `covariates` are centred, orthogonal, of variance 1."""
+    """`maxima` is years by stations in the upper tail. `covariates` are standardised and orthogonal."""
     seen, shape = np.isfinite(maxima).T, float(np.clip(estimates.shape, *SHAPE_RANGE))
     moves, scores = np.zeros((*seen.shape, 3)), np.zeros((*seen.shape, 1))
     for station, record in enumerate(maxima.T):
@@ -102,7 +102,7 @@ def _moves(length: int, shape: float) -> np.ndarray:
 
 
 def _of_normal_copula(correlation: float, length: int, shape: float) -> np.ndarray:
-    """By Mehler's formula, the polynomials of degree k in two normal scores have the correlation's power k."""
+    """By Mehler's formula, Hermite polynomials of degree k have the correlation to the power k."""
     degrees = np.arange(min(length, 7))
     polynomials = np.linalg.qr(_normal_scores(length)[:, None] ** degrees)[0]
     coefficients = _moves(length, shape).T @ polynomials

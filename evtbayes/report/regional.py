@@ -47,7 +47,8 @@ def write_regional_report(
         with warnings.catch_warnings(record=True, action="always", category=EVTWarning) as caught:
             stations = _by_site(fit.return_level(periods, prob))
             asked = [] if at is None else _by_site(fit.return_level(periods, prob, at))
-        cautions = list(dict.fromkeys(each.message.args[0] for each in caught if _is_ours(each.message)))
+        ours = (each.message for each in caught if isinstance(each.message, EVTWarning))
+        cautions = list(dict.fromkeys(message.args[0] for message in ours))
         compared, described = fit.compare_stations(periods[-1], prob), fit.describe()
         page = _template().render(
             title=facts.heading(posterior) if title is None else str(title),
@@ -68,17 +69,15 @@ def write_regional_report(
             model=[(name.capitalize(), text) for name, text in described.items() if name != "sampler"],
             notes=observations.notes,
             run=facts.of_run(posterior),
-            growth_figure=_image(lambda ax: growth_curve(fit, ax, max_period=max(periods[-1], 1000), prob=prob)),
+            growth_figure=_image(
+                lambda ax: growth_curve(fit, ax, max_period=max(periods[-1], 1000), prob=prob)
+            ),
             stations_figure=_image(lambda ax: station_levels(fit, ax, period=periods[-1], prob=prob)),
         )
         printable = (c if c.isprintable() or c.isspace() else "\N{REPLACEMENT CHARACTER}" for c in page)
         file.write("".join(printable).encode())
     for message in cautions:
         warn(message)
-
-
-def _is_ours(message: Any) -> bool:
-    return isinstance(message, EVTWarning)
 
 
 def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
@@ -102,7 +101,7 @@ def _by_site(levels: xr.Dataset) -> list[tuple[str, list[dict[str, Any]]]]:
 
 
 def _image(draw: Callable[[Axes], Any]) -> str:
-    look = ["default", {"svg.fonttype": "none", "svg.hashsalt": "evtbayes", "font.size": 9.5}]
+    look: list[Any] = ["default", {"svg.fonttype": "none", "svg.hashsalt": "evtbayes", "font.size": 9.5}]
     with matplotlib.style.context(look), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         warnings.simplefilter("ignore", EVTWarning)  # the tables' own are on the page
