@@ -33,7 +33,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = parse(argv)
         flags = options.flags
         # Only now, so that --help does not wait for NumPy.
-        from evtbayes.cli.commands import run
+        if options.command == "grid":
+            from evtbayes.cli.grid import run
+        else:
+            from evtbayes.cli.commands import run
 
         print(run(options), flush=True)
     except BrokenPipeError:

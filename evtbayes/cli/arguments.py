@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from evtbayes._version import __version__
 from evtbayes.cli.advice import flag
+from evtbayes.cli.grid import add_grid
 from evtbayes.errors import DataError
 
 # Flags that only some models take. Giving one to another model is an error, not something to ignore.
@@ -58,6 +59,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     _add_fit(commands)
     _add_show(commands)
+    add_grid(commands)
     return parser
 
 

@@ -7,6 +7,7 @@ from argparse import Namespace
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from evtbayes.cli.advice import in_flags
 from evtbayes.errors import DataError, EVTWarning
 
 if TYPE_CHECKING:
@@ -14,7 +15,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def add_command(commands: Any) -> None:
+def add_grid(commands: Any) -> None:
     grid = commands.add_parser(
         "grid",
         help="fit the block maxima of each cell of a netCDF field",
@@ -62,16 +63,21 @@ def run(options: Namespace) -> str:
 
     if os.path.realpath(options.target) in {os.path.realpath(p) for p in (options.source, options.data) if p}:
         raise DataError("The output must be another file than the input.")
+    if not options.at and any(
+        text not in (None, "1") for text in (options.mu, options.sigma, options.scale_by)
+    ):
+        raise DataError("The levels depend on the covariates: give each, as in --at year=2020.")
     show = options.progress or sys.stderr.isatty()
     # The output is opened first, so that a path that cannot be written costs no fits.
     with warnings.catch_warnings(record=True) as caught, replacing(options.target) as file:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", EVTWarning)
-        maxima = _read_maxima(options, show)
-        result = _fit(maxima, options, show)
-        cautions = list(dict.fromkeys(str(warning.message) for warning in caught))
+        maxima, cell_coords = _read_maxima(options, show)
+        result = _fit(maxima, options, show).assign_coords(cell_coords)
+        raised = [warning.message.args[0] for warning in caught if isinstance(warning.message, EVTWarning)]
+        cautions = [in_flags(message, options.flags) for message in dict.fromkeys(raised)]
         result.attrs["notes"] = " ".join(
-            [maxima.attrs["notes"], *(c for c in cautions if c not in maxima.notes)]
+            [maxima.notes, *(text for text in raised if text not in maxima.notes)]
         )
         file.write(result.to_netcdf(engine="h5netcdf"))
     status = result["status"]
@@ -81,7 +87,8 @@ def run(options: Namespace) -> str:
     return "\n".join(lines + [f"Warning: {caution}" for caution in cautions])
 
 
-def _read_maxima(options: Namespace, show: bool) -> "xr.DataArray":
+def _read_maxima(options: Namespace, show: bool) -> tuple["xr.DataArray", dict[Any, Any]]:
+    """The maxima, and the bounds of their cells, which a DataArray cannot hold."""
     import xarray as xr
 
     from evtbayes.records.calendar_blocks import BlockScheme
@@ -108,9 +115,13 @@ def _read_maxima(options: Namespace, show: bool) -> "xr.DataArray":
         field = dataset[name]
         dim = options.dim or ("year" if "year" in field.dims else None)
         scheme = BlockScheme.of(options.start_month, options.season, "year")
-        return field_maxima(
+        maxima = field_maxima(
             field, dim, scheme, options.block_size, options.min_coverage, options.tail, track
-        ).load()
+        )
+        bounds = (coord.encoding.get("bounds") for coord in maxima.coords.values())
+        return maxima.load(), {
+            name: dataset.variables[name].load() for name in bounds if name in dataset.variables
+        }
 
 
 def _fit(maxima: "xr.DataArray", options: Namespace, show: bool) -> "xr.Dataset":
