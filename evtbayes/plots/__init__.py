@@ -7,8 +7,10 @@ from evtbayes.plots.beliefs import predictive_check, prior_posterior
 from evtbayes.plots.beliefs_data import predictive_check_data, prior_posterior_data
 from evtbayes.plots.goodness import density, diagnostics, pp, qq
 from evtbayes.plots.goodness_data import density_data, pp_data, qq_data
-from evtbayes.plots.levels import return_level, trend
-from evtbayes.plots.levels_data import return_level_data, trend_data
+from evtbayes.plots.levels import attribution, return_level
+from evtbayes.plots.levels_data import attribution_data, return_level_data
+from evtbayes.plots.record import chronology, trend
+from evtbayes.plots.record_data import chronology_data, trend_data
 from evtbayes.plots.regional import growth_curve, station_levels
 from evtbayes.plots.regional_data import growth_curve_data, station_levels_data
 from evtbayes.plots.sweeps import k_stability, mean_excess, tail_index, threshold_stability
@@ -18,8 +20,13 @@ from evtbayes.plots.sweeps_data import (
     tail_index_data,
     threshold_stability_data,
 )
+from evtbayes.plots.thresholds import threshold_average, threshold_average_data
 
 __all__ = [
+    "attribution",
+    "attribution_data",
+    "chronology",
+    "chronology_data",
     "density",
     "density_data",
     "diagnostics",
@@ -43,6 +50,8 @@ __all__ = [
     "station_levels_data",
     "tail_index",
     "tail_index_data",
+    "threshold_average",
+    "threshold_average_data",
     "threshold_stability",
     "threshold_stability_data",
     "trend",

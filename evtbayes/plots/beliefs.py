@@ -24,6 +24,16 @@ def predictive_check(
         As for `return_level`.
     statistic
         `"extreme"`, `"median"`, `"iqr"`, or a function from an array like `fit.model.values` to a number.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> eb.plots.predictive_check(fit, statistic="median").get_xlabel()
+    'sea_level, median'
     """
     table = predictive_check_data(fit, statistic=statistic)
     ax, found, observed = style.axes_for(ax), table.attrs, table["observed"].median()
@@ -51,6 +61,16 @@ def prior_posterior(fit: Fitted | Posterior, ax: Axes | None = None, *, paramete
         As for `return_level`.
     parameter
         Its name; by default `xi`, or without one the model's last parameter.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> eb.plots.prior_posterior(fit).get_xlabel()
+    'xi'
     """
     table = prior_posterior_data(fit, parameter=parameter)
     ax, x, found = style.axes_for(ax), table["value"], table.attrs

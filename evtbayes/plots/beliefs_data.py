@@ -7,10 +7,13 @@ import pandas as pd
 import scipy
 
 from evtbayes.checks import as_number, one_of
+from evtbayes.core.law import Named
 from evtbayes.core.margins import replicate
+from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Posterior
 from evtbayes.plots.common import (
     Fitted,
+    at_threshold,
     chosen_parameter,
     in_chunks,
     parameter_label,
@@ -18,20 +21,21 @@ from evtbayes.plots.common import (
     quantity_of,
     some_draws,
 )
-from evtbayes.plots.groups import groups_of
+from evtbayes.plots.groups import Group, first_group
 
 type Statistic = str | Callable[[np.ndarray], float]
 
 _PRIOR_DRAWS = 100_000
 
 
-def _statistic(fit: Posterior, statistic: Statistic) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
+def _statistic(posterior: Posterior, statistic: Statistic) -> tuple[str, Callable[[np.ndarray], np.ndarray]]:
     """A label, and a function of values shaped (values, ..., draws)."""
-    observations = fit.observations
+    observations = posterior.observations
+    gauged = len(observations.gauged)
     if callable(statistic):
         name = getattr(statistic, "__name__", "<")
         return "statistic" if name.startswith("<") else name, lambda values: np.array(
-            [as_number(statistic(one.copy()), "The statistic") for one in np.moveaxis(values, -1, 0)]
+            [as_number(statistic(one.copy()), "The statistic") for one in np.moveaxis(values[:gauged], -1, 0)]
         )
     present, upper = ~np.isnan(observations.values), observations.direction > 0
     known: dict[str, tuple[str, Callable[..., np.ndarray]]] = {
@@ -40,41 +44,70 @@ def _statistic(fit: Posterior, statistic: Statistic) -> tuple[str, Callable[[np.
         "iqr": ("interquartile range", lambda x, axis: np.ptp(np.quantile(x, [0.25, 0.75], axis), axis=0)),
     }
     label, function = known[one_of(statistic, known, "statistic, unless a function,")]
-    return f"{quantity_of(fit)}, {label}", lambda x: function(x[present], axis=0)
+    # Most years of a history are known only to be under a threshold, and say nothing of a median.
+    present[gauged:] = statistic == "extreme"
+    return f"{quantity_of(posterior)}, {label}", lambda x: function(x[present], axis=0)
+
+
+def _completed(group: Group, named: Named, uniform: np.ndarray) -> np.ndarray:
+    margin, (low, high) = group.fitted(named), group.ends[..., None]
+    start, stop = margin.cdf(low), margin.cdf(high)
+    return np.fmin(np.fmax(margin.quantile(start + uniform * (stop - start)), low), high)
+
+
+def _coarsened(observations: Observations, values: np.ndarray) -> np.ndarray:
+    """On the data's grid, and within the limits between which none of the data is censored."""
+    low, high = observations.interval
+    if step := observations.rounding:
+        recorded = observations.measured[0]
+        values = recorded + step * np.round((values - recorded) / step)
+    least = high[observations.censored_below].max(initial=-np.inf)
+    return np.clip(values, least, low[observations.censored].min(initial=np.inf))
 
 
 def predictive_check_data(fit: Fitted | Posterior, *, statistic: Statistic = "extreme") -> pd.DataFrame:
     """The numbers of `predictive_check`, a row for each posterior draw used.
 
+    Parameters
+    ----------
+    fit, statistic
+        As for `predictive_check`.
+
     Returns
     -------
     DataFrame
         The statistic of a `replicate` of the data, and of the `observed` data. The latter varies only where
-        there are censored values: each draw completes them from its own law. `attrs["p_value"]` is the
-        share of draws in which the replicate is the larger.
+        there are censored, rounded or historical values: each draw completes them from its own law.
+        `attrs["p_value"]` is the share of draws in which the replicate is the larger.
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> 0.05 < eb.plots.predictive_check_data(fit).attrs["p_value"] < 0.95
+    True
     """
-    fit = posterior_of(fit)
-    fit.need_values("A predictive check")
-    observations, (label, measure) = fit.observations, _statistic(fit, statistic)
-    rng, censored = np.random.default_rng([fit.run.seed, 2]), None
-    if observations.censored.any() and observations.kind != "top_k":
-        censored = observations.censored
-    parts, values = [], observations.values[..., None]
-    observed = measure(values)
+    posterior = posterior_of(fit)
+    posterior.need_values("A predictive check")
+    observations, (label, measure) = posterior.observations, _statistic(posterior, statistic)
+    rng, parts, values = np.random.default_rng([posterior.run.seed, 2]), [], observations.values[..., None]
+    is_exact = observations.at_least is None
+    group = None if is_exact or observations.kind == "top_k" else first_group(posterior)
+    # The ranks of a block depend on each other, so the replicates are made as coarse as the data.
+    coarsens = not is_exact and group is None
+    observed = measure(_coarsened(observations, values) if coarsens else values)
     with np.errstate(all="ignore"):
-        for named, count in in_chunks(some_draws(fit, values.size), values.size):
-            simulated = measure(replicate(observations, fit.tail.fitted_law(named), rng, count))
-            if censored is not None:
-                margin = groups_of(fit)[0].fitted(named)
-                beyond = 1 - (1 - margin.cdf(values)) * (1 - rng.random((len(values), count)))
-                completed = np.fmax(margin.quantile(beyond), values)
-                observed = measure(np.where(censored[:, None], completed, values))
+        for named, count in in_chunks(some_draws(posterior, values.size), values.size):
+            new = replicate(observations, posterior.tail.fitted_law(named), rng, count)
+            simulated = measure(_coarsened(observations, new) if coarsens else new)
+            if group is not None:
+                observed = measure(_completed(group, named, rng.random((len(values), count))))
             parts.append(pd.DataFrame({"replicate": simulated, "observed": np.broadcast_to(observed, count)}))
     table = pd.concat(parts, ignore_index=True)
     larger = (table["replicate"] > table["observed"]).mean() + (
         table["replicate"] == table["observed"]
     ).mean() / 2
-    notes = [] if censored is None else ["Each draw completes the censored values from its own law."]
+    notes = ["Each draw completes the values that are not exact from its own law."] * (group is not None)
+    notes += ["The replicates are censored and rounded as the data are."] * coarsens
     table.attrs = {"p_value": float(larger), "quantity": label, "notes": notes}
     return table
 
@@ -82,22 +115,34 @@ def predictive_check_data(fit: Fitted | Posterior, *, statistic: Statistic = "ex
 def prior_posterior_data(fit: Fitted | Posterior, *, parameter: str | None = None) -> pd.DataFrame:
     """The numbers of `prior_posterior`.
 
+    Parameters
+    ----------
+    fit, parameter
+        As for `prior_posterior`.
+
     Returns
     -------
     DataFrame
         The parameter's `value`, and its `prior` and `posterior` densities, smoothed from draws.
         `prior` is NaN for the flat prior, which has no density.
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> list(eb.plots.prior_posterior_data(fit))
+    ['value', 'prior', 'posterior']
     """
-    fit = posterior_of(fit)
-    problem = fit.need_problem("A plot of the prior")
+    posterior = posterior_of(fit)
+    problem = posterior.need_problem("A plot of the prior")
     name = chosen_parameter(problem.parameters, parameter)
-    posterior, positive = fit.named[name], problem.parameters[name].log
-    low, high = np.quantile(posterior, [0.002, 0.998])
-    prior, notes = None, []
+    threshold = problem.observations.threshold
+    draws, positive = at_threshold(posterior, threshold)[name], problem.parameters[name].log
+    low, high = np.quantile(draws, [0.002, 0.998])
+    prior, notes = None, [f"For the weightiest threshold, {threshold:z.6g}."] if posterior.candidates else []
     if problem.prior.is_flat:
         notes.append("The flat prior has no density to draw.")
     else:
-        prior = problem.prior_draws(np.random.default_rng([fit.run.seed, 3]), _PRIOR_DRAWS)[name]
+        prior = problem.prior_draws(np.random.default_rng([posterior.run.seed, 3]), _PRIOR_DRAWS)[name]
         # A much wider prior stays a flat line across the posterior's own range.
         start, stop = np.quantile(prior, [0.01, 0.99])
         if stop - start < 8 * (high - low):
@@ -108,10 +153,10 @@ def prior_posterior_data(fit: Fitted | Posterior, *, parameter: str | None = Non
         {
             "value": grid,
             "prior": np.nan if prior is None else _smooth(prior, grid, positive),
-            "posterior": _smooth(posterior, grid, positive),
+            "posterior": _smooth(draws, grid, positive),
         }
     )
-    table.attrs = {"quantity": parameter_label(name, fit.observations.units), "notes": notes}
+    table.attrs = {"quantity": parameter_label(name, posterior.observations.units), "notes": notes}
     return table
 
 

@@ -41,11 +41,22 @@ def spread_indices(size: int, most: int) -> np.ndarray:
     return np.linspace(0, size - 1, min(size, most)).round().astype(int)
 
 
-def some_draws(fit: Posterior, size: int = 1) -> Named:
+def some_draws(posterior: Posterior, size: int = 1) -> Named:
     """Evenly spaced draws, as many as `size` values can afford."""
-    total = int(np.prod(fit.shape))
-    kept = spread_indices(total, int(np.clip(_BUDGET // size, 100, 2000)))
-    return {name: draws[..., kept] for name, draws in fit.named.items()}
+    return thinned(posterior.named, int(np.clip(_BUDGET // size, 100, 2000)))
+
+
+def thinned(named: Named, most: int) -> Named:
+    kept = spread_indices(next(iter(named.values())).shape[-1], most)
+    return {name: draws[..., kept] for name, draws in named.items()}
+
+
+def at_threshold(posterior: Posterior, threshold: float | None) -> Named:
+    """The draws that one threshold gave to an average over thresholds; without an average, all."""
+    if not posterior.candidates:
+        return posterior.named
+    own = posterior.named["threshold"] == threshold
+    return {name: draws[own] for name, draws in posterior.named.items()}
 
 
 def in_chunks(named: Named, size: int) -> list[tuple[Named, int]]:
@@ -84,8 +95,8 @@ def parameter_label(name: str, units: str) -> str:
     return with_units(name, units if name in ("mu", "sigma", "scale", "mu_intercept") else "")
 
 
-def quantity_of(fit: Posterior) -> str:
-    observations = fit.observations
+def quantity_of(posterior: Posterior) -> str:
+    observations = posterior.observations
     return with_units("Value" if observations.name == "value" else observations.name, observations.units)
 
 
@@ -117,6 +128,13 @@ class Spacing:
         anchor = end if abs(end - middle) < 3 * (third - first) else middle
         origin = 0.0 if abs(anchor) < third - first else np.round(anchor / width) * width
         return cls("asinh", float(origin), float(width))
+
+    @classmethod
+    def of_levels(cls, observed: pd.Series, levels: pd.Series, direction: int) -> Self:
+        """Spaced for the observations, with the farthest levels counted among them."""
+        return cls.of(
+            [*observed, levels.min(), levels.max()] if len(observed) else levels, direction, reach=25
+        )
 
     def forward(self, x: Any) -> np.ndarray:
         x = np.asarray(x, dtype=float)

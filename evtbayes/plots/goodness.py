@@ -18,43 +18,61 @@ from evtbayes.plots.common import Fitted, Spacing, posterior_of
 from evtbayes.plots.goodness_data import density_data, pp_data, qq_data
 from evtbayes.plots.groups import has_ranks
 from evtbayes.plots.levels import return_level
-from evtbayes.plots.levels_data import covariates_at
+from evtbayes.plots.places import places_of
 
 
-def diagnostics(fit: Fitted | Posterior, axes: Any = None, *, prob: float = 0.95, at: Any = None) -> Figure:
+def diagnostics(
+    fit: Fitted | Posterior, axes: Any = None, *, prob: float = 0.95, at: Any = None, over: Any = None
+) -> Figure:
     """The four usual panels: `return_level`, `qq`, `pp` and `density`. This is `Fit.plot`.
+
+    Draws that were given without their data have only the first.
 
     Parameters
     ----------
-    fit, prob, at
+    fit, prob, at, over
         As for `return_level`.
     axes
         Four axes to draw on; by default those of a new figure.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> len(eb.plots.diagnostics(fit).axes)
+    4
     """
     # Bad arguments must not leave an empty figure open.
-    fit = posterior_of(fit)
+    posterior = posterior_of(fit)
     as_probability(prob)
-    covariates_at(fit, at)
+    places_of(posterior, at, over)
+    checks = (qq, pp, density) if posterior.observations.values.size else ()
     if axes is None:
         from matplotlib import pyplot
 
-        figure, axes = pyplot.subplots(2, 2, figsize=(11, 8.5), layout="constrained")
-        figure.suptitle(style.wrapped(model_facts(fit)["model"], 10, 12, 2), **style.LITERAL)
+        side, size = (2, (11, 8.5)) if checks else (1, (6.8, 4.9))
+        figure, axes = pyplot.subplots(side, side, figsize=size, layout="constrained")
+        figure.suptitle(style.wrapped(model_facts(posterior)["model"], size[0] - 1, 12, 2), **style.LITERAL)
     panels = np.ravel(axes)
-    if panels.size != 4 or not all(isinstance(ax, Axes) for ax in panels):
+    if panels.size not in (4, 1 + len(checks)) or not all(isinstance(ax, Axes) for ax in panels):
         raise DataError(
             "axes must be four Matplotlib axes, as from subplots(2, 2); give the options by name."
         )
-    return_level(fit, panels[0], prob=prob, at=at)
-    for plot, ax in zip((qq, pp, density), panels[1:], strict=True):
-        plot(fit, ax, prob=prob)
+    return_level(posterior, panels[0], prob=prob, at=at, over=over)
+    for plot, ax in zip(checks, panels[1:], strict=False):
+        plot(posterior, ax, prob=prob)
+    for ax in panels[1 + len(checks) :]:
+        ax.set_axis_off()
     return panels[0].figure.figure
 
 
-def _title(name: str, fit: Posterior, table: pd.DataFrame) -> str:
+def _title(name: str, posterior: Posterior, table: pd.DataFrame) -> str:
     ranks = table["rank"].unique()
     subject = " of residuals" if table.attrs["residuals"] else ""
-    return name + subject + (f", rank {ranks[0]}" if has_ranks(fit) and ranks.size == 1 else "")
+    return name + subject + (f", rank {ranks[0]}" if has_ranks(posterior) and ranks.size == 1 else "")
 
 
 def _against_diagonal(ax: Axes, table: pd.DataFrame, x: str, y: str) -> list[str]:
@@ -76,7 +94,7 @@ def _against_diagonal(ax: Axes, table: pd.DataFrame, x: str, y: str) -> list[str
         numbers = [rank for rank, _ in ranks]
         listed = f"1 to {numbers[-1]}" if numbers[-1] == len(numbers) else ", ".join(map(str, numbers))
         notes.append(f"Ranks {listed}, dark to light; bands for rank {first_rank}.")
-    return notes
+    return notes + style.overflow(ax, first)
 
 
 def qq(fit: Fitted | Posterior, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
@@ -91,40 +109,81 @@ def qq(fit: Fitted | Posterior, ax: Axes | None = None, *, prob: float = 0.95, r
         As for `return_level`.
     rank
         For `TopK`, a rank or a list of them; by default up to ten, from the first to the last.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> eb.plots.qq(fit).get_title("left")
+    'QQ plot'
     """
-    fit = posterior_of(fit)
-    table = qq_data(fit, prob=prob, rank=rank)
+    posterior = posterior_of(fit)
+    table = qq_data(posterior, prob=prob, rank=rank)
     ax, quantity = style.axes_for(ax), table.attrs["quantity"]
     both = table[["model", "observed", *["lower", "upper"] * (len(table) == 1)]]
-    spacing = Spacing.of(both.to_numpy()[table["rank"] == table["rank"].iloc[0]], fit.observations.direction)
+    spacing = Spacing.of(
+        both.to_numpy()[table["rank"] == table["rank"].iloc[0]], posterior.observations.direction
+    )
     style.fit_axis(ax, "x", spacing, table["model"], both, reach=0.25)
     style.fit_axis(
         ax, "y", spacing, both, table[["lower", "upper", "scatter_lower", "scatter_upper"]], reach=0.25
     )
     notes = _against_diagonal(ax, table, "model", "observed")
-    title = _title("QQ plot", fit, table)
+    title = _title("QQ plot", posterior, table)
     return style.finish(ax, title, f"{quantity}, model", f"{quantity}, observed", notes, "upper left")
 
 
 def pp(fit: Fitted | Posterior, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
-    """The model's probability below each value against the empirical one. See `qq`."""
-    fit = posterior_of(fit)
-    table = pp_data(fit, prob=prob, rank=rank)
+    """The model's probability below each value against the empirical one.
+
+    Parameters
+    ----------
+    fit, ax, prob, rank
+        As for `qq`.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> eb.plots.pp(fit).get_ylabel()
+    'Model probability'
+    """
+    posterior = posterior_of(fit)
+    table = pp_data(posterior, prob=prob, rank=rank)
     ax = style.axes_for(ax)
     for which in "xy":
         style.view(ax, which, Spacing(), -0.02, 1.02)
     notes = _against_diagonal(ax, table, "empirical", "model")
-    title = _title("PP plot", fit, table)
+    title = _title("PP plot", posterior, table)
     return style.finish(ax, title, "Empirical probability", "Model probability", notes, "upper left")
 
 
 def density(fit: Fitted | Posterior, ax: Axes | None = None, *, prob: float = 0.95, rank: Any = None) -> Axes:
     """The fitted density over a histogram, on logarithmic axes for a heavy tail.
 
-    The arguments are those of `qq`; by default up to three ranks are drawn.
+    Parameters
+    ----------
+    fit, ax, prob, rank
+        As for `qq`; by default up to three ranks are drawn.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> eb.plots.density(fit).get_ylabel()
+    'Density'
     """
-    fit = posterior_of(fit)
-    fitted, observed = density_data(fit, prob=prob, rank=rank)
+    posterior = posterior_of(fit)
+    fitted, observed = density_data(posterior, prob=prob, rank=rank)
     ax, found, spacing = style.axes_for(ax), fitted.attrs, Spacing(*fitted.attrs["ruler"])
     style.view(ax, "x", spacing, fitted["value"].min(), fitted["value"].max())
     bars = observed["estimate"][observed["estimate"] > 0]
@@ -150,6 +209,8 @@ def density(fit: Fitted | Posterior, ax: Axes | None = None, *, prob: float = 0.
             label, tone = ("", colour) if several else (f"{share} credible interval", style.GREY)
             ax.vlines(middles, bins["lower"], bins["upper"], color=tone, linewidth=1, label=label)
     notes = [*found["notes"], *["Steps are the data, and curves the model."] * several]
+    if not found["residuals"] and spacing.kind == "linear":
+        notes += style.overflow(ax, fitted)
     peak = spacing.forward(fitted["value"][fitted["estimate"].idxmax()])
     corner = "upper right" if peak < spacing.forward(ax.get_xlim()).mean() else "upper left"
-    return style.finish(ax, _title("Density", fit, fitted), found["quantity"], "Density", notes, corner)
+    return style.finish(ax, _title("Density", posterior, fitted), found["quantity"], "Density", notes, corner)

@@ -12,7 +12,7 @@ from evtbayes.checks import as_probability
 from evtbayes.core.observations import FAMILIES
 from evtbayes.core.posterior import Posterior
 from evtbayes.plots.common import Fitted, Layers, Spacing, band, posterior_of, shown
-from evtbayes.plots.groups import Group, groups_of, positions
+from evtbayes.plots.groups import Group, Ordered, groups_of
 
 
 def _medians(draws: np.ndarray) -> np.ndarray:
@@ -40,16 +40,21 @@ def _by_position(
     tables = []
     with np.errstate(all="ignore"):
         for group in groups:
-            exact, censored = group.ordered()
-            places, kept = positions(_medians(exact), _medians(censored)), shown(len(exact))
-            p, size = places.exact[kept], places.size[kept]
-            scatter = scipy.special.betaincinv(p * size, (1 - p) * size, tails)
-            tables.append(pd.DataFrame(columns(group, exact[kept], p, scatter)))
+            ordered = group.ordered()
+            places, kept = ordered.positions(), shown(len(ordered.exact))
+            centre, size = places.centre[kept], places.size[kept]
+            scatter = scipy.special.betaincinv(centre * size, (1 - centre) * size, tails)
+            tables.append(pd.DataFrame(columns(group, ordered.exact[kept], places.exact[kept], scatter)))
     return _joined(groups, tables, prob)
 
 
 def qq_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) -> pd.DataFrame:
     """The numbers of `qq`, a row for each point.
+
+    Parameters
+    ----------
+    fit, prob, rank
+        As for `qq`.
 
     Returns
     -------
@@ -58,6 +63,12 @@ def qq_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) ->
         the credible band `lower` to `upper`; and `scatter_lower` to `scatter_upper`, where a point falls
         with probability `prob` if the fitted law is true. The credible band is that of `model`, or if
         `attrs["residuals"]`, that of the `observed` residual.
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> eb.plots.qq_data(fit)["observed"].iloc[-1].item()
+    4.69
     """
 
     def columns(group: Group, ordered: np.ndarray, p: np.ndarray, scatter: np.ndarray) -> dict[str, Any]:
@@ -80,11 +91,22 @@ def qq_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) ->
 def pp_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) -> pd.DataFrame:
     """The numbers of `pp`, a row for each point.
 
+    Parameters
+    ----------
+    fit, prob, rank
+        As for `qq`.
+
     Returns
     -------
     DataFrame
         `rank`; the `empirical` probability below each value; the `model` probability, with its credible
         band `lower` to `upper`; and `scatter_lower` to `scatter_upper`, as in `qq_data`.
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> round(eb.plots.pp_data(fit)["empirical"].iloc[0].item() * 66)
+    1
     """
 
     def columns(group: Group, ordered: np.ndarray, p: np.ndarray, scatter: np.ndarray) -> dict[str, Any]:
@@ -98,6 +120,11 @@ def pp_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) ->
 def density_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) -> Layers:
     """The numbers of `density`.
 
+    Parameters
+    ----------
+    fit, prob, rank
+        As for `density`.
+
     Returns
     -------
     fitted : DataFrame
@@ -105,31 +132,40 @@ def density_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = Non
     observed : DataFrame
         The histogram: `rank`, each bin's `left` and `right` edge, and its height `estimate`. For residuals
         it is the heights that are uncertain, from `lower` to `upper`.
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> bins = eb.plots.density_data(fit).observed
+    >>> round(float(bins["estimate"] @ (bins["right"] - bins["left"])), 6)
+    1.0
     """
-    fit = posterior_of(fit)
-    groups = groups_of(fit, rank, most=3)
+    posterior = posterior_of(fit)
+    groups = groups_of(posterior, rank, most=3)
     with np.errstate(all="ignore"):
         ordered = [group.ordered() for group in groups]
-        spacing = Spacing.of(_medians(ordered[0][0]), fit.observations.direction)
-        parts = [_density(group, *pair, spacing, prob) for group, pair in zip(groups, ordered, strict=True)]
+        spacing = Spacing.of(_medians(ordered[0].exact), posterior.observations.direction)
+        parts = [_density(group, own, spacing, prob) for group, own in zip(groups, ordered, strict=True)]
     fitted, observed = (_joined(groups, list(tables), prob) for tables in zip(*parts, strict=True))
     fitted.attrs["ruler"] = astuple(spacing)
     return Layers(fitted, observed)
 
 
-def _density(group: Group, exact: np.ndarray, censored: np.ndarray, spacing: Spacing, prob: float) -> Layers:
-    law, values = group.reference(), _medians(exact)
+def _density(group: Group, ordered: Ordered, spacing: Spacing, prob: float) -> Layers:
+    law, exact, values = group.reference(), ordered.exact, _medians(ordered.exact)
     least, most = _limits(group)
+    if ordered.below.size and (limit := _medians(ordered.below)[0]) <= values[0]:
+        least = max(least, limit)
     low, high = _medians(law.quantile(np.array([[0.25], [0.75]]))) if np.ptp(values) == 0 else values[[0, -1]]
     ends = spacing.forward([min(low, values[0]), max(high, values[-1])])
     count = int(np.clip(np.ceil(2 * values.size ** (1 / 3)) + 1, 3, 50))
     # Half a bin of room at each end, or up to a bound within a bin; none where censored values begin.
-    room = np.ptp(ends) / count * np.array([-1, 0 if group.censored.any() else 1])
+    room = np.ptp(ends) / count * np.array([-1, 0 if ordered.censored.size else 1])
     bounded = np.clip(reach := spacing.inverse(ends + room), least, most)
     start, stop = np.where(bounded != reach, bounded, spacing.inverse(ends + room / 2))
     edges = spacing.grid(start, max(stop, values[-1]), count + 1)
 
-    below = np.append(0, 1 - np.cumprod(1 - 1 / positions(values, _medians(censored)).at_risk))
+    below = np.append(0, np.cumsum(ordered.positions().mass))
     passed = np.array([np.searchsorted(draw, edges, "right") for draw in exact.T]).T
     passed[0] = [np.searchsorted(draw, start, "left") for draw in exact.T]
     heights = np.diff(below[passed], axis=0) / np.diff(edges)[:, None]
@@ -146,7 +182,7 @@ def _density(group: Group, exact: np.ndarray, censored: np.ndarray, spacing: Spa
 
 def _limits(group: Group) -> tuple[float, float]:
     """Where the values, or the residuals, can lie."""
-    observations = group.fit.observations
+    observations = group.posterior.observations
     if group.bounds is None:
         return -np.inf, np.inf
     if group.as_residuals or len(group.bounds) == 1:

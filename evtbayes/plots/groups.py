@@ -1,10 +1,11 @@
-"""A fit's data in groups that can be checked against one law, and their plotting positions."""
+"""A fit's data in groups that can be checked against one law."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from evtbayes.checks import plural
 from evtbayes.classical.samples import as_counts
@@ -12,55 +13,86 @@ from evtbayes.core.law import Law, Named
 from evtbayes.core.margins import Margin, bounds_of, margin_of
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
-from evtbayes.plots.common import in_chunks, quantity_of, some_draws
+from evtbayes.plots.common import in_chunks, quantity_of, some_draws, thinned
+from evtbayes.plots.positions import Positions, positions
 
 _FEWEST_BLOCKS = 5  # with fewer, one rank has too few values to plot
 
 
-class Positions(NamedTuple):
-    """The probabilities below the ordered values."""
+class Ordered(NamedTuple):
+    """Values or residuals, each kind ascending, as (values, draws or 1)."""
 
     exact: np.ndarray
-    censored: np.ndarray  # what each would have as the next exact value
-    size: np.ndarray  # a + b of the beta law that matches each exact position's sampling variance
-    at_risk: np.ndarray
+    censored: np.ndarray
+    below: np.ndarray
 
-
-def positions(exact: np.ndarray, censored: np.ndarray, entries: np.ndarray | None = None) -> Positions:
-    """Kaplan-Meier in Herd and Johnson's form, which without censoring is i / (n + 1).
-
-    All three arguments ascend. `entries` are the values' own lower bounds, if those differ.
-    """
-
-    def at_risk(x: np.ndarray, gone: np.ndarray) -> np.ndarray:
-        entered = exact.size + censored.size if entries is None else np.searchsorted(entries, x, "right")
-        return entered - gone - np.searchsorted(censored, x, "left")
-
-    risk = at_risk(exact, np.arange(exact.size))
-    # The survival function at an exact value is a product of independent Beta(risk, 1) variables.
-    log_survival = -np.cumsum(np.log1p(1 / risk))
-    relative_variance = np.expm1(np.cumsum(np.log1p(1 / (risk * (risk + 2.0)))))
-    before = np.searchsorted(exact, censored, "right")
-    log_censored = np.append(0, log_survival)[before] - np.log1p(1 / at_risk(censored, before))
-    size = np.expm1(-log_survival) / relative_variance - 1
-    return Positions(-np.expm1(log_survival), -np.expm1(log_censored), size, risk)
+    def positions(self) -> Positions:
+        exact, censored, below = (np.median(part, axis=1) for part in self)
+        return positions(exact, censored, below=below)
 
 
 @dataclass(frozen=True)
 class Group:
     """Values of one `rank`; or beyond `bounds[0]`; or between two `bounds`, in the inner scale's order."""
 
-    fit: Posterior
-    values: np.ndarray
-    rows: np.ndarray
-    censored: np.ndarray
+    posterior: Posterior
+    index: np.ndarray  # into the flattened values of the observations
     rank: int = 1
     bounds: np.ndarray | None = None  # (1 or 2, values), or one column if all values share it
+    as_recorded: bool = False  # and not spread over their intervals
+    alike: bool = False  # to be taken as one law's, whatever their covariates
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        return self.posterior.observations.interval.reshape(2, -1)[:, self.index]
+
+    @cached_property
+    def blocks(self) -> np.ndarray:
+        return np.unravel_index(self.index, self.posterior.observations.values.shape)[0]
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.posterior.observations.rows[self.blocks]
+
+    @property
+    def historical(self) -> np.ndarray:
+        return self.blocks >= len(self.posterior.observations.gauged)
+
+    @property
+    def kinds(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Masks for the parts of `Ordered`."""
+        censored, below = self.ends[1] == np.inf, self.ends[0] == -np.inf
+        return ~censored & ~below, censored, below
+
+    @property
+    def in_intervals(self) -> np.ndarray:
+        return self.kinds[0] & (self.ends[0] < self.ends[1])
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """A censored value is its limit. The fitted law spreads those that share an interval over it."""
+        (low, high), (_, censored, below) = self.ends, self.kinds
+        recorded = self.posterior.observations.values.ravel()[self.index]
+        values = np.where(censored, low, np.where(below, high, recorded))
+        if self.as_recorded or not (inside := self.in_intervals).any():
+            return values
+        ties = pd.Series(0, np.flatnonzero(inside)).sample(frac=1, random_state=0)
+        shared = ties.groupby([low[ties.index], high[ties.index]])
+        share = ((shared.cumcount() + 0.5) / shared.transform("size")).sort_index().to_numpy()[:, None]
+        margin = self.only(inside).fitted(thinned(self.posterior.named, 25))
+        start, stop = margin.cdf(low[inside, None]), margin.cdf(high[inside, None])
+        spread = np.median(margin.quantile(start + share * (stop - start)), axis=1)
+        values[inside] = np.clip(spread, low[inside], high[inside])
+        return values
+
+    def only(self, mask: np.ndarray) -> "Group":
+        bounds = self.bounds[:, mask] if self.bounds is not None and self.own_bounds else self.bounds
+        return replace(self, index=self.index[mask], bounds=bounds)
 
     @property
     def as_residuals(self) -> bool:
         """Whether each value has a law of its own, so that only residuals can be pooled."""
-        return not self.fit.observations.one_law or self.own_bounds
+        return not self.alike and (not self.posterior.observations.one_law or self.own_bounds)
 
     @property
     def own_bounds(self) -> bool:
@@ -69,98 +101,114 @@ class Group:
     @property
     def quantity(self) -> str:
         if not self.as_residuals:
-            return quantity_of(self.fit)
-        mirrored = "" if self.fit.observations.direction > 0 else "mirrored "
+            return quantity_of(self.posterior)
+        mirrored = "" if self.posterior.observations.direction > 0 else "mirrored "
         return f"Residual ({mirrored}{'Gumbel' if self.bounds is None else 'exponential'} scale)"
 
     def margin(self, law: Law) -> Margin:
-        return margin_of(self.fit.observations, law, self.bounds, self.rank)
+        return margin_of(self.posterior.observations, law, self.bounds, self.rank)
 
     def fitted(self, named: Named) -> Margin:
-        regression = self.fit.tail.regression
+        regression = self.posterior.tail.regression
         return self.margin(regression.law(named, regression.fitted(self.rows)))
 
     def widest(self) -> "Group":
         """The same values, as if all had the widest of their bounds."""
         if self.bounds is None:
             return self
-        sign = self.fit.observations.sign
+        sign = self.posterior.observations.sign
         inner = sign * self.bounds
         return replace(self, bounds=sign * np.array([[inner[0].min()], [inner[-1].max()]])[: len(inner)])
 
     @cached_property
     def draws(self) -> Named:
-        return some_draws(self.fit, self.values.size if self.as_residuals else 1)
+        return some_draws(self.posterior, self.index.size if self.as_residuals else 1)
 
     def reference(self) -> Margin:
         """The law that `ordered` should follow."""
         if not self.as_residuals:
             return self.fitted(self.draws)
-        return self.fitted({name: draws[..., :1] for name, draws in self.draws.items()}).standard()
+        return self.fitted(thinned(self.draws, 1)).standard()
 
-    def ordered(self) -> tuple[np.ndarray, np.ndarray]:
-        """The exact and the censored values, or residuals, each ascending; (values, draws or 1)."""
+    def ordered(self) -> Ordered:
         if not self.as_residuals:
-            return np.sort(self.values[~self.censored])[:, None], np.sort(self.values[self.censored])[:, None]
-        lots = in_chunks(self.draws, self.values.size)
+            return Ordered(*(np.sort(self.values[mask])[:, None] for mask in self.kinds))
+        lots, masks = in_chunks(self.draws, self.index.size), self.kinds
         total, start = sum(count for _, count in lots), 0
-        masks = ~self.censored, self.censored
-        exact, censored = (np.empty((mask.sum(), total)) for mask in masks)
+        tables = Ordered(*(np.empty((mask.sum(), total)) for mask in masks))
         for named, count in lots:
             residuals = self.fitted(named).residual(self.values[:, None])
-            for table, mask in zip((exact, censored), masks, strict=True):
+            for table, mask in zip(tables, masks, strict=True):
                 table[:, start : start + count] = np.sort(residuals[mask], axis=0)
             start += count
-        return exact, censored
+        return tables
 
     def notes(self) -> list[str]:
-        count = int(self.censored.sum())
-        return [f"Kaplan-Meier allows for {plural(count, 'censored value')}."] if count else []
+        observations, (_, censored, below), notes = self.posterior.observations, self.kinds, []
+        if self.posterior.candidates:
+            notes.append(
+                f"These are the peaks beyond {observations.threshold:z.6g}, which every draw describes."
+            )
+        if below.any():
+            past = int(self.historical.sum())
+            gauged = int(((censored | below) & ~self.historical).sum())
+            reasons = [f"{plural(past, 'year')} of history"] * bool(past)
+            reasons += [plural(gauged, "censored value")] * bool(gauged)
+            notes.append(f"Hirsch and Stedinger's positions allow for {' and '.join(reasons)}.")
+        elif censored.any():
+            notes.append(f"Kaplan-Meier allows for {plural(int(censored.sum()), 'censored value')}.")
+        if self.in_intervals.any() and not self.as_recorded:
+            which = "Rounded values" if observations.rounding else "Values known within limits"
+            notes.append(f"{which} are placed in their intervals by the fitted law.")
+        return notes
 
 
-def is_pooled(fit: Posterior) -> bool:
+def is_pooled(posterior: Posterior) -> bool:
     """Whether a top-k model has too few blocks to look at rank by rank."""
-    values = fit.observations.values
-    return values.shape[1:] > (1,) and len(values) < _FEWEST_BLOCKS
+    return _several_ranks(posterior) and len(posterior.observations.values) < _FEWEST_BLOCKS
 
 
-def has_ranks(fit: Posterior) -> bool:
-    return fit.observations.values.shape[1:] > (1,) and not is_pooled(fit)
+def has_ranks(posterior: Posterior) -> bool:
+    return _several_ranks(posterior) and not is_pooled(posterior)
 
 
-def groups_of(fit: Posterior, rank: Any = None, most: int = 10) -> list[Group]:
+def _several_ranks(posterior: Posterior) -> bool:
+    return posterior.observations.kind == "top_k" and posterior.observations.values.shape[1] > 1
+
+
+def groups_of(posterior: Posterior, rank: Any = None, most: int = 10) -> list[Group]:
     """One group, or for top-k one a rank: those asked for, or up to `most` from the first to the last."""
-    fit.need_values("This plot")
-    observations = fit.observations
-    values, rows = observations.values, observations.rows
-    if has_ranks(fit):
-        k = values.shape[1]
-        usual = np.arange(1, k + 1) if k <= most else np.geomspace(1, k, most).round()
-        ranks = np.unique(as_counts(usual if rank is None else rank, "rank", 1, k)).tolist()
-        present = {r: np.flatnonzero(~np.isnan(values[:, r - 1])) for r in ranks}
-        return [
-            Group(fit, values[i, r - 1], i, observations.censored[i, r - 1], r) for r, i in present.items()
-        ]
+    posterior.need_values("This plot")
+    observations = posterior.observations
+    values = observations.values
+    index = np.arange(values.size).reshape(values.shape)
+    if has_ranks(posterior):
+        measured = 1 + np.flatnonzero(np.isfinite(observations.interval).all(axis=0).any(axis=0))
+        usual = (
+            measured
+            if measured.size <= most
+            else measured[np.geomspace(1, measured.size, most).round().astype(int) - 1]
+        )
+        ranks = np.unique(as_counts(usual if rank is None else rank, "rank", 1, values.shape[1])).tolist()
+        if blank := set(ranks) - set(measured):
+            raise DataError(f"Every value of rank {min(blank)} is censored, so there is nothing to draw.")
+        return [Group(posterior, index[~np.isnan(values[:, r - 1]), r - 1], r) for r in ranks]
     if rank is not None:
         raise DataError(f"rank= is for a TopK model of at least {_FEWEST_BLOCKS} blocks; leave it out.")
-    if is_pooled(fit):
-        # Given a block's last value, the others are independent excesses over it.
-        rows, ranks = np.nonzero(~np.isnan(values[:, 1:]))
-        last = values[np.arange(len(values)), (~np.isnan(values)).sum(axis=1) - 1]
-        return [
-            Group(fit, values[rows, ranks], rows, np.zeros(rows.size, bool), 1, _shared(last[None, rows]))
-        ]
+    if is_pooled(posterior):
+        # Given a block's last value, or the limit that censors it, the others are independent excesses.
+        near, far = observations.interval[:: observations.direction]
+        last = np.arange(len(values)), (~np.isnan(values)).sum(axis=1) - 1
+        start = np.where(np.isinf(near[last]), far[last], values[last])
+        blocks, ranks = np.nonzero(~np.isnan(values[:, 1:]) & np.isfinite(near[:, :-1]))
+        return [Group(posterior, index[blocks, ranks], 1, _shared(start[None, blocks]))]
     bounds = bounds_of(observations)
-    return [
-        Group(
-            fit,
-            values.ravel(),
-            rows,
-            observations.censored.ravel(),
-            1,
-            None if bounds is None else _shared(bounds),
-        )
-    ]
+    return [Group(posterior, index.ravel(), 1, None if bounds is None else _shared(bounds))]
+
+
+def first_group(posterior: Posterior) -> Group:
+    """Of a top-k model, the most extreme rank that is not all censored."""
+    return groups_of(posterior, most=1)[0]
 
 
 def _shared(bounds: np.ndarray) -> np.ndarray:

@@ -1,17 +1,15 @@
-"""Return levels against the period, and against a covariate."""
+"""Return levels against the period."""
 
-from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from evtbayes.core.posterior import Posterior
 from evtbayes.plots import style
 from evtbayes.plots.common import Fitted, Spacing, posterior_of
-from evtbayes.plots.levels_data import Periods, return_level_data, trend_data
+from evtbayes.plots.levels_data import attribution_data, return_level_data
 
 
 def return_level(
@@ -21,6 +19,7 @@ def return_level(
     max_period: float | None = None,
     prob: float = 0.95,
     at: Any = None,
+    over: Any = None,
 ) -> Axes:
     """The return-level curve with its credible band, the predictive curve, the MLE and the observations.
 
@@ -36,28 +35,51 @@ def return_level(
         The probability of the band.
     at
         A row of covariates, to which the observations are adjusted; by default the last row of the data.
+    over
+        In place of `at`: the rows that make a year. Where covariates vary within a year, the default is
+        the last whole year of the data.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1)
+    >>> eb.plots.return_level(fit).get_xlabel()
+    'Return period (years)'
     """
-    fit = posterior_of(fit)
-    fitted, observed = return_level_data(fit, max_period=max_period, prob=prob, at=at)
-    ax, x, censored = style.axes_for(ax), fitted["period"], observed["censored"]
-    # Near a period of 1 the curve plunges to the end of the law, which would only take up room.
-    curves = fitted[(x >= observed["period"].min()) | (x > 2) | (x == x.max())]
-    spacing = _spacing(fit, observed["level"], curves["estimate"])
+    fitted, observed = return_level_data(fit, max_period=max_period, prob=prob, at=at, over=over)
+    ax, x, direction = style.axes_for(ax), fitted["period"], posterior_of(fit).observations.direction
+    curves = _in_view(fitted, observed["period"].min())
+    spacing = Spacing.of_levels(observed["level"], curves["estimate"], direction)
     style.fit_axis(ax, "x", Spacing("log"), [*x, *observed["period"]])
-    needed, wanted = (
-        [*observed["level"], *curves["estimate"]],
-        curves[["lower", "upper", "predictive", "mle"]],
+    needed = [*observed["level"], *observed["at_least"], *observed["at_most"], *curves["estimate"]]
+    style.fit_axis(ax, "y", spacing, needed, curves[["lower", "upper", "predictive", "mle"]], reach=1)
+    period, level, plain = (
+        observed["period"],
+        observed["level"],
+        ~observed["censored"] & ~observed["censored_below"],
     )
-    style.fit_axis(ax, "y", spacing, needed, wanted, reach=1)
-    style.points(ax, observed["period"][~censored], observed["level"][~censored], "Observed")
-    style.censored_points(ax, observed["period"][censored], observed["level"][censored])
+    if (gauged := plain & ~observed["historical"]).any():
+        style.points(ax, period[gauged], level[gauged], "Observed")
+    past = observed[plain & observed["historical"]]
+    style.events(ax, past["period"], past["level"], past["at_least"], past["at_most"])
+    style.censored_points(ax, period, level, observed)
     ax.plot(x, fitted["estimate"], color=style.BLUE, linewidth=1.8, label="Posterior median")
     style.shade(ax, x, fitted, f"{style.percent(prob)} credible band")
     ax.plot(x, fitted["predictive"], color=style.VERMILION, linestyle="--", linewidth=1.5, label="Predictive")
     if fitted["mle"].notna().any():
         ax.plot(x, fitted["mle"], color=style.ink(), linestyle=":", linewidth=1.3, label="Maximum likelihood")
-    found, corner = fitted.attrs, _free_corner(ax, fitted, spacing, fit.observations.direction)
-    return style.finish(ax, "Return levels", found["period"], found["quantity"], found["notes"], corner)
+    found, corner = fitted.attrs, _free_corner(ax, fitted, spacing, direction)
+    notes = [*found["notes"], *style.overflow(ax, curves)]
+    return style.finish(ax, "Return levels", found["period"], found["quantity"], notes, corner)
+
+
+def _in_view(fitted: pd.DataFrame, shortest: float = np.nan) -> pd.DataFrame:
+    """Near a period of 1 the curve plunges to the end of the law, which would only take up room."""
+    x = fitted["period"]
+    return fitted[(x >= np.fmin(shortest, 2)) | (x == x.max())]
 
 
 def _free_corner(ax: Axes, fitted: pd.DataFrame, spacing: Spacing, direction: int) -> str:
@@ -68,70 +90,53 @@ def _free_corner(ax: Axes, fitted: pd.DataFrame, spacing: Spacing, direction: in
     return f"{side} {'left' if (side == 'upper') == (direction > 0) else 'right'}"
 
 
-def _spacing(fit: Posterior, observed: pd.Series, levels: pd.Series) -> Spacing:
-    """Spaced for the observations, with the farthest levels counted among them."""
-    return Spacing.of([*observed, levels.min(), levels.max()], fit.observations.direction, reach=25)
-
-
-def trend(
+def attribution(
     fit: Fitted | Posterior,
+    level: float,
+    at: Any,
+    against: Any,
     ax: Axes | None = None,
     *,
-    covariate: str | None = None,
-    periods: Any = None,
+    max_period: float | None = None,
     prob: float = 0.95,
-    at: Any = None,
 ) -> Axes:
-    """The data against a covariate, with the return levels along it; otherwise by year, or in order.
+    """The return-level curves under two sets of covariates, and an event's return period under each.
 
     Parameters
     ----------
-    fit, ax, prob
+    level, at, against
+        As for `Fit.attribution`. Covariates that `against` does not name keep their values under `at`.
+    fit, ax, max_period, prob
         As for `return_level`.
-    covariate
-        A number or a factor in the model's formulas; by default the one that looks like time.
-    periods
-        The levels to draw; by default those of 10 and 100 years.
-    at
-        A row that holds the other covariates fixed; by default the last row of the data.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> fit = eb.BlockMaxima(eb.datasets.venice().set_index("year")["r1"], mu="1 + year").fit(random_seed=1)
+    >>> ax = eb.plots.attribution(fit, 150, at={"year": 1981}, against={"year": 1931})
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['At year = 1981', 'Against year = 1931', 'The event, 150']
     """
-    fit = posterior_of(fit)
-    fitted, observed = trend_data(fit, covariate=covariate, periods=periods, prob=prob, at=at)
-    ax, found, timing = style.axes_for(ax), fitted.attrs, Periods.of(fit)
-    is_factor, x = not pd.api.types.is_numeric_dtype(fitted["x"]), observed["x"]
-    spacing = _spacing(fit, observed["value"], fitted["estimate"])
-    style.fit_axis(
-        ax, "y", spacing, [*observed["value"], *fitted["estimate"]], fitted[["lower", "upper"]], reach=1
-    )
-    if is_factor:
-        names = pd.Index(fitted["x"].unique())
-        x = pd.Series(names.get_indexer(x) + np.random.default_rng(0).uniform(-0.3, -0.05, len(x)))
-        slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if len(names) > 6 else {}
-        labels = [style.wrapped(name, 0, 10, 2) for name in names]
-        ax.set_xticks(range(len(names)), labels, **style.LITERAL, **slant)
-        ax.set_xlim(-0.6, len(names) - 0.4)
-    else:
-        style.fit_axis(ax, "x", Spacing(), fitted["x"])
-        if fitted["x"].between(1000, 3000).all():
-            ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:.10g}"))  # years take no comma
-    first, censored = observed["rank"] == 1, observed["censored"]
-    style.points(ax, x[first & ~censored], observed["value"][first & ~censored], "Observed")
-    if not first.all():
-        style.points(
-            ax, x[~first], observed["value"][~first], "Other ranks", color=style.GREY, alpha=0.5, zorder=3
+    fitted, event = attribution_data(fit, level, at, against, max_period=max_period, prob=prob)
+    ax, found, curves, level = style.axes_for(ax), fitted.attrs, _in_view(fitted), event["level"][0]
+    spacing = Spacing.of([*curves["estimate"], level], reach=25)
+    style.fit_axis(ax, "x", Spacing("log"), fitted["period"])
+    style.fit_axis(ax, "y", spacing, [*curves["estimate"], level], curves[["lower", "upper"]], reach=0.7)
+    notes, longest = style.overflow(ax, curves, "A band"), ax.get_xlim()[1]
+    for (_, row), (colour, dashes) in zip(event.iterrows(), style.SERIES[1::-1], strict=True):
+        curve = fitted[fitted["case"] == row["case"]]
+        label = style.wrapped(f"{row['case'].capitalize()} {found['cases'][row['case']]}", 5, 10, 1)
+        ax.plot(
+            curve["period"], curve["estimate"], color=colour, linestyle=dashes, linewidth=1.8, label=label
         )
-    style.censored_points(ax, x[censored], observed["value"][censored])
-    levels = list(fitted.groupby("period"))
-    for i, ((period, table), (colour, dashes)) in enumerate(zip(levels, cycle(style.SERIES))):
-        label = f"{timing.name(period)} level"
-        if is_factor:
-            places = np.arange(len(table)) + 0.3 * (i + 0.5) / len(levels)
-            ax.vlines(places, table["lower"], table["upper"], color=colour)
-            style.points(
-                ax, places, table["estimate"], label, color=colour, marker="sDv^"[i % 4], markersize=6
-            )
+        style.shade(ax, curve["period"], curve, None, colour, 0.17)
+        if row["period"] <= longest:
+            style.points(ax, [row["period"]], [level], color=colour, markersize=8, alpha=1, zorder=5)
         else:
-            ax.plot(table["x"], table["estimate"], color=colour, linestyle=dashes, linewidth=1.7, label=label)
-            style.shade(ax, table["x"], table, None, colour, 0.15)
-    title = f"Data and levels, with {style.percent(prob)} credible {'intervals' if is_factor else 'bands'}"
-    return style.finish(ax, title, found["covariate"], found["quantity"], found["notes"], "above")
+            notes.append(f"{label}, the event's median period is beyond the plot, or it cannot occur.")
+    ax.axhline(level, color=style.ink(), linewidth=1, label=f"The event, {level:z,.8g}")
+    title = f"Return levels and the event, with {style.percent(prob)} credible bands"
+    return style.finish(ax, title, found["period"], found["quantity"], notes, "above")

@@ -11,6 +11,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 
+from evtbayes.answers.display import number
 from evtbayes.errors import DataError
 from evtbayes.plots.common import Spacing
 
@@ -111,10 +112,37 @@ def points(ax: Axes, x: Any, y: Any, label: str | None = None, **options: Any) -
     ax.plot(x, y, linestyle="none", label=label, **usual | options)
 
 
-def censored_points(ax: Axes, x: Any, y: Any) -> None:
+def censored_points(ax: Axes, x: Any, y: Any, table: Any) -> None:
+    """Hollow triangles, which point to where the table's `censored` and `censored_below` values lie."""
+    for name, marker, words in (("censored", "^", "at least"), ("censored_below", "v", "at most")):
+        if (mask := table[name]).any():
+            hollow = {"marker": marker, "markersize": 6, "markerfacecolor": "none", "markeredgewidth": 0.9}
+            points(ax, x[mask], y[mask], f"Censored: {words} this", **hollow)
+
+
+def events(ax: Axes, x: Any, y: Any, low: Any, high: Any) -> None:
+    """Events known from history, with their limits where they have any."""
     if len(x):
-        hollow = {"marker": "^", "markersize": 6, "markerfacecolor": "none", "markeredgewidth": 0.9}
-        points(ax, x, y, "Censored: at least this", **hollow)
+        points(ax, x, y, "Historical", color=GREEN, marker="s", markersize=5, alpha=1)
+        wide = low < high
+        ends = np.abs([y[wide] - low[wide], high[wide] - y[wide]])
+        ax.errorbar(x[wide], y[wide], ends, fmt="none", color=GREEN, linewidth=1.2, capsize=2.5, zorder=4)
+
+
+def overflow(ax: Axes, table: Any, what: str = "The band") -> list[str]:
+    """A note, if the table's `lower` or `upper` leaves the view."""
+    (bottom, top), low, high = ax.get_ylim(), np.nanmin(table["lower"]), np.nanmax(table["upper"])
+    ways = [
+        f"the {side}, {'without limit' if np.isinf(end) else 'to ' + _roughly(end, abs(end - edge))}"
+        for side, end, edge, off in (("top", high, top, high > top), ("bottom", low, bottom, low < bottom))
+        if off
+    ]
+    return [f"{what} runs off {', and off '.join(ways)}."] if ways else []
+
+
+def _roughly(value: float, distance: float) -> str:
+    digits = 2 + int(np.clip(np.log10(abs(value) / distance + 1e-9) - 1, 0, 10))
+    return number(value, digits).replace("-", _MINUS)
 
 
 def shade(ax: Axes, x: Any, table: Any, label: str | None, colour: Any = BLUE, alpha: float = 0.2) -> None:
@@ -130,21 +158,54 @@ def shade(ax: Axes, x: Any, table: Any, label: str | None, colour: Any = BLUE, a
 
 
 class Plain(ticker.Formatter):
-    """Each tick as a whole number in its own right: an offset in the corner is easily missed."""
+    """Each tick in full, all in one notation: an offset in the corner is easily missed."""
+
+    def __init__(self, comma: str = ",") -> None:
+        self._comma = comma
 
     def __call__(self, x: float, pos: int | None = None) -> str:
+        return self.format_ticks([x])[0]
+
+    def format_ticks(self, values: Any) -> list[str]:
         axis = self.axis if isinstance(self.axis, Axis) else None
-        scale, farthest = (axis.get_scale(), np.abs(axis.get_view_interval()).max()) if axis else ("", 0)
-        if abs(x) <= (1e-13 * farthest if scale == "linear" else 0):
-            return "0"
-        # One notation for the whole axis, where its ticks allow.
-        size = farthest if scale == "linear" or (scale == "log" and farthest >= 1e7) else abs(x)
-        digits, power = f"{x:.12e}".split("e")
-        digits = digits.rstrip("0").rstrip(".")
-        if 1e-3 <= size < 1e7 or (len(digits) > 6 and 1 < size < 1e13):
-            return f"{x:,.13g}".replace("-", _MINUS)
-        factor = digits[:-1] if digits.lstrip("-") == "1" and scale != "linear" else digits + _TIMES
-        return f"{factor}10".replace("-", _MINUS) + str(int(power)).translate(_SUPERSCRIPT)
+        linear = axis is None or axis.get_scale() == "linear"
+        low, high = (
+            np.sort(axis.get_view_interval()) if axis else (min(values, default=0), max(values, default=0))
+        )
+        ticks = [0.0 if linear and abs(x) <= 1e-13 * max(-low, high) else float(x) for x in values]
+        parts = [
+            (f"{x:.12e}".split("e")[0].rstrip("0").rstrip("."), int(f"{x:.12e}".split("e")[1])) for x in ticks
+        ]
+        seen = [
+            part for x, part in zip(ticks, parts, strict=True) if x and (low <= x <= high or len(ticks) == 1)
+        ]
+        powers, longest = (
+            [power for _, power in seen] or [0],
+            max((len(digits) for digits, _ in seen), default=0),
+        )
+        if (min(powers) >= -4 and max(powers) < 9) or (longest > 6 and 0 <= max(powers) < 13):
+            decimals = [
+                max(len(digits.lstrip("-").replace(".", "")) - 1 - power, 0) for digits, power in parts
+            ]
+            shared = max((d for d, x in zip(decimals, ticks, strict=True) if low <= x <= high), default=0)
+            texts = [
+                f"{x:{self._comma}.{max(d, shared * linear)}f}" for x, d in zip(ticks, decimals, strict=True)
+            ]
+        else:
+            bare = not linear and all(digits.lstrip("-") == "1" for digits, _ in seen)
+            texts = [
+                f"{digits[:-1] if bare else digits + _TIMES}10{str(power).translate(_SUPERSCRIPT)}"
+                if x
+                else "0"
+                for x, (digits, power) in zip(ticks, parts, strict=True)
+            ]
+        return [text.replace("-", _MINUS) for text in texts]
+
+
+def time_axis(ax: Axes, x: Any) -> None:
+    fit_axis(ax, "x", Spacing(), x)
+    if 1000 <= np.max(x) <= 3000:
+        ax.xaxis.set_major_formatter(Plain(comma=""))  # years take no comma
 
 
 def fit_axis(
@@ -183,7 +244,7 @@ def view(ax: Axes, which: str, spacing: Spacing, low: float, high: float) -> Non
     axis.set_major_formatter(formatter := Plain())
     axis.set_minor_formatter(ticker.NullFormatter())
     trial = _decades(spacing, low, high, 9) if spacing.kind == "asinh" else axis.get_major_locator()()
-    longest = max((len(formatter(tick)) for tick in trial if low <= tick <= high), default=1)
+    longest = max(map(len, formatter.format_ticks([x for x in trial if low <= x <= high])), default=1)
     room = _inches(ax)["xy".index(which)] * 72 / mpl.rcParams["font.size"]
     most = int(np.clip(room / (2.2 if which == "y" else 1 + 0.62 * longest), 3, 9))
     if spacing.kind == "linear":

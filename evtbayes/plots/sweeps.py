@@ -33,13 +33,14 @@ def _over_thresholds(
         ax, "y", Spacing(), table["estimate"], table[["lower", "upper"]].clip(lower=least), reach=2
     )
     _curve(ax, table, "threshold", label)
+    notes = style.overflow(ax, table[["lower", "upper"]].clip(lower=least))
     targets = np.linspace(thresholds[0], thresholds[-1], 6)
     marked = table.iloc[np.unique(np.abs(thresholds - targets[:, None]).argmin(axis=1))]
     marked = marked[marked["threshold"].diff().fillna(np.inf) > np.ptp(thresholds) / 9]
     top = ax.secondary_xaxis("top")
     top.set_xticks(marked["threshold"], [f"{count:,}" for count in marked["exceedances"]], fontsize="small")
     top.set_xlabel("Exceedances", fontsize="small")
-    return style.finish(ax, title, table.attrs["threshold"], table.attrs["quantity"])
+    return style.finish(ax, title, table.attrs["threshold"], table.attrs["quantity"], notes)
 
 
 def mean_excess(
@@ -59,6 +60,15 @@ def mean_excess(
         The confidence level of the band.
     tail
         `"lower"` for shortfalls below the threshold.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> eb.plots.mean_excess(eb.datasets.rain()["rain"]).get_ylabel()
+    'Mean excess'
     """
     table = sweeps.mean_excess_data(x, thresholds=thresholds, prob=prob, tail=tail)
     return _over_thresholds(ax, table, "Mean excess", "Sample mean", least=0)
@@ -84,6 +94,15 @@ def threshold_stability(
         As for `records.parameter_stability`.
     parameter
         `"xi"` or `"modified_scale"`.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> eb.plots.threshold_stability(eb.datasets.rain()["rain"], thresholds=[20, 30]).get_ylabel()
+    'Shape xi'
     """
     table = sweeps.threshold_stability_data(
         x, thresholds=thresholds, parameter=parameter, prob=prob, run=run, tail=tail
@@ -117,12 +136,22 @@ def k_stability(
         The values of k; by default all, or a spread of them.
     parameter
         For a model, any of its parameters; by default `xi`.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> eb.plots.k_stability(eb.datasets.danish()["loss"], k=[50, 100, 200]).get_ylabel()
+    'Shape xi'
     """
     table = sweeps.k_stability_data(x, k=k, parameter=parameter, prob=prob)
     ax = style.axes_for(ax)
     _frame_k(ax, table)
     _curve(ax, table, "k", "Maximum likelihood")
-    return style.finish(ax, "Stability over k", "Number of extremes used, k", table.attrs["quantity"])
+    notes = style.overflow(ax, table)
+    return style.finish(ax, "Stability over k", "Number of extremes used, k", table.attrs["quantity"], notes)
 
 
 def tail_index(
@@ -143,6 +172,15 @@ def tail_index(
         The numbers of values; by default from 10 to a quarter of the sample, or to 200 if that is more.
     method
         Any of `"hill"`, `"pickands"` and `"moment"`. Hill's holds only for xi > 0.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> eb.plots.tail_index(eb.datasets.danish()["loss"], method="hill").get_ylabel()
+    'Shape xi'
     """
     table = sweeps.tail_index_data(x, k=k, method=method, prob=prob)
     ax = style.axes_for(ax)
@@ -150,4 +188,5 @@ def tail_index(
     for name, part in table.groupby("method", sort=False):
         _curve(ax, part, "k", name.capitalize(), ["hill", "moment", "pickands"].index(name), band=False)
     title = f"Tail index, with {style.percent(prob)} confidence bands"
-    return style.finish(ax, title, "Number of largest values used, k", table.attrs["quantity"])
+    notes = style.overflow(ax, table, "A band")
+    return style.finish(ax, title, "Number of largest values used, k", table.attrs["quantity"], notes)

@@ -67,7 +67,23 @@ def _ladder(low: int, high: int) -> np.ndarray:
 def mean_excess_data(
     x: Any, *, thresholds: Any = None, prob: float = 0.95, tail: str = "upper"
 ) -> pd.DataFrame:
-    """The numbers of `mean_excess`: `threshold`, `exceedances`, `estimate`, `lower` and `upper`."""
+    """The numbers of `mean_excess`.
+
+    Parameters
+    ----------
+    x, thresholds, prob, tail
+        As for `mean_excess`.
+
+    Returns
+    -------
+    DataFrame
+        `threshold`, `exceedances`, `estimate`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> eb.plots.mean_excess_data(eb.datasets.rain()["rain"], thresholds=30)["exceedances"].item()
+    152
+    """
     sign = tail_sign(tail)
     values = sign * as_sample(_data(x), 6)
     if thresholds is None:
@@ -91,7 +107,24 @@ def threshold_stability_data(
     run: Any = None,
     tail: str = "upper",
 ) -> pd.DataFrame:
-    """The numbers of `threshold_stability`: `threshold`, `exceedances`, `estimate`, `lower` and `upper`."""
+    """The numbers of `threshold_stability`.
+
+    Parameters
+    ----------
+    x, thresholds, parameter, prob, run, tail
+        As for `threshold_stability`.
+
+    Returns
+    -------
+    DataFrame
+        `threshold`, `exceedances`, `estimate`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> table = eb.plots.threshold_stability_data(eb.datasets.rain()["rain"], thresholds=[30])
+    >>> round(table["estimate"].item(), 2)
+    0.18
+    """
     labels = {"xi": "Shape xi", "modified_scale": "Modified scale"}
     one_of(parameter, labels, "parameter")
     found = records.parameter_stability(_data(x), thresholds, prob=prob, run=run, tail=tail).reset_index()
@@ -103,7 +136,23 @@ def threshold_stability_data(
 def k_stability_data(
     x: Any, *, k: Any = None, parameter: str | None = None, prob: float = 0.95
 ) -> pd.DataFrame:
-    """The numbers of `k_stability`: `k`, `estimate`, `lower` and `upper`."""
+    """The numbers of `k_stability`.
+
+    Parameters
+    ----------
+    x, k, parameter, prob
+        As for `k_stability`.
+
+    Returns
+    -------
+    DataFrame
+        `k`, `estimate`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> eb.plots.k_stability_data(eb.datasets.danish()["loss"], k=[50, 100])["k"].tolist()
+    [50, 100]
+    """
     problem, prob = _problem_of(x), as_probability(prob)
     if problem is not None:
         return _refitted(problem, k, parameter, prob)
@@ -157,11 +206,21 @@ def tail_index_data(
 ) -> pd.DataFrame:
     """The numbers of `tail_index`.
 
+    Parameters
+    ----------
+    x, k, method, prob
+        As for `tail_index`.
+
     Returns
     -------
     DataFrame
         `method`; `k`, the number of values in the tail, which for Pickands is four times the `k` of
         `classical.pickands`; and xi's `estimate`, `lower` and `upper`.
+
+    Examples
+    --------
+    >>> eb.plots.tail_index_data(eb.datasets.danish()["loss"], k=100)["method"].tolist()
+    ['hill', 'pickands', 'moment']
     """
     asked = method if isinstance(method, list | tuple) and method else [method]
     methods, values, parts = (

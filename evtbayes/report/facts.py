@@ -9,6 +9,7 @@ import pandas as pd
 from evtbayes._version import __version__
 from evtbayes.checks import plural
 from evtbayes.core.description import FORMULA_LABELS, model_facts
+from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import kind_of
 
@@ -21,10 +22,12 @@ _MEANINGS = {
     "zeta": "zeta is the chance that one observation passes the threshold",
     "rate": "rate is the number of peaks a year",
 }
+_FORMULAS = {"scale_by": "Log of the factor on mu and sigma"}
+_MOST_LISTED = 40
 
 
-def heading(fit: Posterior) -> str:
-    name = fit.observations.name
+def heading(posterior: Posterior) -> str:
+    name = posterior.observations.name
     return "Extreme value analysis" + ("" if name == "value" else f": {name}")
 
 
@@ -52,101 +55,186 @@ def _covariate(column: pd.Series) -> str:
     return f"{plural(len(levels), 'level')}: {', '.join(levels[:12])}{', …' * (len(levels) > 12)}"
 
 
-def of_data(fit: Posterior) -> Facts:
-    observations = fit.observations
-    values, units, used = observations.values, observations.units, int((~np.isnan(observations.values)).sum())
+def of_data(posterior: Posterior) -> Facts:
+    observations = posterior.observations
     rows = [] if observations.name == "value" else [("Quantity", observations.name)]
-    left_out = [
-        message
-        for message in (*observations.notes, *observations.warnings)
-        if kind_of(message) in ("left_out", "conflict")
-    ]
-    if observations.over_threshold:
-        side = "above" if observations.direction > 0 else "below"
-        rows.append(("Threshold", _span(np.array([observations.threshold]), units)))
-        rows.append(
-            ("Used", f"{plural(used, 'peak')} {side} it, out of {plural(observations.series_size, 'value')}")
-        )
-        if short := observations.series_size - observations.exceedances:
-            left_out.append(
-                f"{plural(short, 'value')} not {side} the threshold, which count towards the rate only."
-            )
-        if merged := observations.exceedances - used:
-            left_out.append(f"{plural(merged, 'exceedance')} in the same cluster as a peak.")
-        known = (
-            f"{observations.years:,.5g} years, with {used / observations.years:,.3g} peaks a year"
-            if observations.years
-            else ""
-        )
-        rows.append(("Time observed", known or "not known"))
+    # An average's own observations are those of its most extreme threshold, and lack the notes.
+    noted = observations if posterior.problem is None else posterior.problem.observations
+    left_out = [text for text in (*noted.notes, *noted.warnings) if kind_of(text) in ("left_out", "conflict")]
+    notes = [note for note in noted.notes if note not in left_out]
+    if not observations.values.size:
+        return [
+            *rows,
+            ("Used", "Only draws of the parameters were given, so the fit cannot be checked here."),
+        ]
+    if posterior.problem is None:
+        rows.append(("Given", f"{plural(observations.values.size, 'value')}, for the plots and checks"))
+    elif observations.over_threshold:
+        used, short = _peaks(posterior)
+        rows, left_out = rows + used, left_out + short
     elif observations.kind == "top_k":
-        blocks, k = values.shape
-        short = int(np.isnan(values[:, -1]).sum())
-        source = "one sample" if blocks == 1 else f"{blocks:,} blocks"
-        rows.append(
-            (
-                "Used",
-                f"{plural(used, 'value')}: the {k:,} most extreme of {'each of ' * (blocks > 1)}{source}",
-            )
-        )
-        left_out.append(f"Any values beyond rank {k:,}.")
-        if short:
-            rows.append(
-                ("Short blocks", f"{plural(short, 'block')} with fewer than {k:,}, used as far as they go")
-            )
+        rows += _ranks(observations)
+        left_out.append(f"Any values beyond rank {observations.values.shape[1]:,}.")
     else:
-        rows.append(("Used", plural(used, "value")))
-    rows.append(("Range", _span(values, units)))
-    if observations.block_size:
-        rows.append(
-            (
-                "Sample size" if len(values) == 1 else "Block size",
-                f"{observations.block_size:,.12g} observations",
-            )
-        )
-    if observations.censored.any():
-        count = plural(int(observations.censored.sum()), "value")
-        rows.append(("Censored", f"{count} known only to be at least as large as given"))
+        gauged = "gauged value" if observations.history is not None else "value"
+        rows.append(("Used", plural(observations.gauged.size, gauged)))
+    widest = posterior.candidates[0].problem.observations if posterior.candidates else observations
+    rows += [("Range", _span(widest.gauged, observations.units)), *_blocks(observations)]
+    rows += _intervals(widest) + _history(observations)
     for label, bounds in (("Lower bound", observations.lower), ("Upper bound", observations.upper)):
         if bounds is not None and (finite := np.isfinite(bounds)).any():
             some = "" if finite.all() else f", for {finite.sum():,} of the values"
-            rows.append((label, _span(bounds[finite], units) + some))
-    if observations.covariates is not None:
-        rows += [
-            (f"Covariate {name}", _covariate(column)) for name, column in observations.covariates.items()
-        ]
-    if notes := [note for note in observations.notes if note not in left_out]:
+            rows.append((label, _span(bounds[finite], observations.units) + some))
+    known = pd.DataFrame(posterior.tail.regression.covariates)
+    rows += [
+        (f"Covariate {name}", _covariate(column))
+        for name, column in known.items()
+        if name != "threshold" or observations.thresholds is None
+    ]
+    if notes:
         rows.append(("Preparation", " ".join(notes)))
     return [*rows, ("Left out", " ".join(left_out) or "None of the values given to the model.")]
 
 
-def of_model(fit: Posterior) -> Facts:
-    problem, observations = fit.need_problem("The report"), fit.observations
+def _peaks(posterior: Posterior) -> tuple[Facts, list[str]]:
+    """What was used, and what was left out."""
+    every = [each.problem.observations for each in posterior.candidates] or [posterior.observations]
+    first, which = every[0], "the least extreme threshold" if posterior.candidates else "the threshold"
+    side, counts = "above" if first.direction > 0 else "below", [each.values.size for each in every]
+    if posterior.candidates:
+        weights = (f"{c.problem.observations.threshold:z.6g} ({c.weight:.0%})" for c in posterior.candidates)
+        rows = [("Thresholds and weights", ", ".join(weights))]
+        used = f"{counts[-1]:,} to {counts[0]:,} peaks {side} them"
+    else:
+        varies = ", varying by observation" * (first.thresholds is not None)
+        rows = [("Threshold", _span(first.row_thresholds, first.units) + varies)]
+        used = f"{plural(counts[0], 'peak')} {side} it"
+    rows.append(("Used", f"{used}, out of {plural(first.series_size, 'value')}"))
+    time = "not known" if first.years is None else f"{first.years:,.5g} years"
+    if first.years and not posterior.candidates:
+        time += f", with {counts[0] / first.years:,.3g} peaks a year" + " on average" * bool(first.formulas)
+    left_out = []
+    if short := first.series_size - first.exceedances:
+        left_out.append(f"{plural(short, 'value')} not {side} {which}, which count towards the rate only.")
+    if merged := first.exceedances - counts[0]:
+        left_out.append(f"{plural(merged, 'exceedance')} in the same cluster as a peak.")
+    return [*rows, ("Time observed", time)], left_out
+
+
+def _ranks(observations: Observations) -> Facts:
+    (blocks, k), missing = observations.values.shape, np.isnan(observations.values)
+    source = "one sample" if blocks == 1 else f"each of {blocks:,} blocks"
+    rows = [("Used", f"{plural(int((~missing).sum()), 'value')}: the {k:,} most extreme of {source}")]
+    if short := int(missing[:, -1].sum()):
+        rows.append(
+            ("Short blocks", f"{plural(short, 'block')} with fewer than {k:,}, used as far as they go")
+        )
+    return rows
+
+
+def _blocks(observations: Observations) -> Facts:
+    if not observations.block_size:
+        return []
+    label = "Sample size" if observations.one_sample else "Block size"
+    return [(label, f"{observations.block_size:,.12g} observations")]
+
+
+def _intervals(observations: Observations) -> Facts:
+    gauged, units, rows = slice(len(observations.gauged)), observations.units, []
+    if observations.rounding:
+        step = _span(np.array([observations.rounding]), units)
+        rows.append(("Rounding", f"to {step}, so each value is fitted as an interval"))
+    if count := int(observations.censored[gauged].sum()):
+        rows.append(("Censored", f"{plural(count, 'value')} known only to be at least as large as given"))
+    if (below := observations.censored_below[gauged]).any():
+        bound = observations.censor_below
+        limits = observations.interval[1, gauged][below] if bound is None else np.array([bound])
+        text = f"{plural(int(below.sum()), 'value')} known only to be at most {_span(limits, units)}"
+        rows.append(("Censored below", text))
+    return rows
+
+
+def _history(observations: Observations) -> Facts:
+    if observations.history is None:
+        return []
+    table, units = observations.history.query("count > 0"), observations.units
+    quiet = np.isinf(table["lower" if observations.direction > 0 else "upper"])
+
+    def listed(rows: pd.DataFrame) -> str:
+        texts = []
+        for first, last, count, low, high in rows[
+            ["first_year", "last_year", "count", "lower", "upper"]
+        ].to_numpy():
+            side = "at most " if np.isinf(low) else "at least " if np.isinf(high) else ""
+            size = side + _span(np.array([end for end in (low, high) if np.isfinite(end)]), units)
+            years = "" if np.isnan(first) else f" from {first:g} to {last:g}"
+            texts.append(
+                f"{first:g}: {size}" if first == last else f"{plural(int(count), 'year')}{years}: {size}"
+            )
+        return "; ".join(texts[:_MOST_LISTED]) + f"; and {len(texts) - _MOST_LISTED} more" * (
+            len(texts) > _MOST_LISTED
+        )
+
+    parts = (("Historical events", table[~quiet]), ("Years without an event", table[quiet]))
+    return [(label, listed(rows)) for label, rows in parts if len(rows)]
+
+
+def of_model(posterior: Posterior) -> Facts:
+    problem, observations = posterior.problem, posterior.observations
     rows = [
-        ("Model", model_facts(fit)["model"]),
+        ("Model", model_facts(posterior)["model"]),
         ("Tail", "upper" if observations.direction > 0 else "lower"),
     ]
-    rows += [(f"Formula for {FORMULA_LABELS[name]}", text) for name, text in observations.formulas.items()]
-    rows.append(("Prior", problem.prior.describe()))
-    if problem.counts:
-        rows.append((f"Prior for {' and '.join(problem.counts)}", "Jeffreys'"))
+    rows += [
+        (_FORMULAS.get(name, f"Formula for {FORMULA_LABELS[name]}"), text)
+        for name, text in observations.formulas.items()
+    ]
+    if observations.fixed_xi is not None:
+        rows.append(
+            ("Shape", f"xi is fixed at {observations.fixed_xi:g}, so the intervals allow for no doubt of it")
+        )
+    if problem is not None:
+        rows.append(("Prior", problem.prior.describe()))
+        if problem.counts:
+            rows.append((f"Prior for {' and '.join(problem.counts)}", "Jeffreys'"))
     meanings = [
-        text for name, text in _MEANINGS.items() if name in fit.named or name in observations.formulas
+        text for name, text in _MEANINGS.items() if name in posterior.named or name in observations.formulas
     ]
     if meanings:
         rows.append(("Parameters", ". ".join(meanings) + "."))
-    if observations.kind not in ("maxima", "top_k") or observations.one_sample:
-        assumed = ["the values are independent"]
+    if problem is None:
+        assumed = [*_block_length(observations), "whatever the model that gave the draws assumes"]
     else:
-        assumed = ["each block is one year"] * (observations.per_year == 1) + ["the blocks are independent"]
-    assumed.append(
-        "their law changes only as the formulas say" if observations.formulas else "their law does not change"
-    )
+        assumed = _assumed(observations)
     return [*rows, ("Assumed", "; ".join(assumed))]
 
 
-def of_run(fit: Posterior) -> Facts:
-    found, (chains, draws) = fit.run.diagnostics, fit.shape
+def _block_length(observations: Observations) -> list[str]:
+    if observations.kind not in ("maxima", "top_k") or observations.one_sample:
+        return []
+    if (blocks := observations.per_year) is None:
+        size = observations.block_size
+        length = "of unknown length" if size is None else f"{size:,.12g} observations"
+        return [f"each block is {length}, and the periods count blocks"]
+    if blocks >= 1:
+        return ["each block is one year" if blocks == 1 else f"{blocks:,.6g} blocks make a year"]
+    return [f"each block is {1 / blocks:.6g} years"]
+
+
+def _assumed(observations: Observations) -> list[str]:
+    length = _block_length(observations)
+    noun = "blocks" if length else "peaks" if observations.over_threshold else "values"
+    change = "changes only as the formulas say" if observations.formulas else "does not change"
+    assumed = [*length, f"the {noun} are independent", f"their law {change}"]
+    if observations.kind == "peaks" and "rate" not in observations.formulas:
+        assumed.append("they come at a constant rate")
+    if observations.history is not None:
+        assumed.append("the history misses no event beyond its thresholds")
+    return assumed
+
+
+def of_run(posterior: Posterior) -> Facts:
+    found, (chains, draws) = posterior.run.diagnostics, posterior.shape
     checks = [
         f"R-hat {found['r_hat']:.3f}",
         f"effective sample size {found['ess_bulk']:,.0f} (tails {found['ess_tail']:,.0f})",
@@ -158,11 +246,11 @@ def of_run(fit: Posterior) -> Facts:
     writers = {"evtbayes": __version__, "Python": platform.python_version()}
     writers |= {name: version(name) for name in ("scipy", "matplotlib")}
     return [
-        ("Sampler", f"{fit.run.sampler}, {plural(chains, 'chain')} of {draws:,} draws"),
+        ("Sampler", f"{posterior.run.sampler}, {plural(chains, 'chain')} of {draws:,} draws"),
         ("Convergence", ", ".join(checks)),
-        ("Random seed", str(fit.run.seed)),
+        *([] if posterior.problem is None else [("Random seed", str(posterior.run.seed))]),
         *(
             (label, ", ".join(f"{name} {number}" for name, number in versions.items()))
-            for label, versions in (("Fitted with", fit.run.versions), ("Report written with", writers))
+            for label, versions in (("Fitted with", posterior.run.versions), ("Report written with", writers))
         ),
     ]

@@ -12,9 +12,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evtbayes import plots
+from evtbayes.answers.questions import Where
 from evtbayes.core.posterior import Posterior
-from evtbayes.plots.groups import groups_of, has_ranks, is_pooled
+from evtbayes.plots.groups import first_group, groups_of, has_ranks, is_pooled
 from evtbayes.report.answer import Answer
+from evtbayes.report.changes import Event
+from evtbayes.report.comparison import at_zero
 
 # Text stays text: the page is smaller, and the reader's fonts cover scripts that Matplotlib's lack.
 _LOOK = {
@@ -45,84 +48,130 @@ def _picture(
     return Picture(name, "data:image/svg+xml;base64," + b64encode(buffer.getvalue()).decode(), caption)
 
 
-def draw_all(fit: Posterior, answer: Answer, at: Any) -> dict[str, list[Picture]]:
-    """The figures of each section of the page."""
+def draw_all(
+    posterior: Posterior, answer: Answer, event: Event | None, where: Where
+) -> dict[str, list[Picture]]:
+    """The figures of each section of the page, but for those that need data or a prior which is not there."""
+    asked = {"prob": answer.prob, "at": where.at, "over": where.over}
+    has_values = bool(posterior.observations.values.size)
     with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         return {
-            "answer": [_levels(fit, answer, at)],
-            "data": [] if is_pooled(fit) else [_record(fit, answer, at)],
-            "model": [_priors(fit)],
-            "checks": [*_agreement(fit, answer), _replicates(fit)],
+            "answer": [_levels(posterior, answer, asked)],
+            "event": _event(posterior, event, answer.prob),
+            "data": _record(posterior, answer, asked),
+            "model": [*_thresholds(posterior, answer, asked), *_priors(posterior)],
+            "checks": [*_agreement(posterior, answer), _replicates(posterior)] if has_values else [],
         }
 
 
-def _levels(fit: Posterior, answer: Answer, at: Any) -> Picture:
+def _levels(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> Picture:
     longest = answer.periods[-1] if answer.periods[-1] > answer.timing.horizon else None
-    panel = partial(plots.return_level, fit, max_period=longest, prob=answer.prob, at=at)
+    panel = partial(plots.return_level, posterior, max_period=longest, **asked)
     caption = "The band is the uncertainty of the curve, not a range for the observations."
     return _picture("Return levels", caption, [panel], height=4.1)
 
 
-def _record(fit: Posterior, answer: Answer, at: Any) -> Picture:
-    periods = sorted({answer.periods[0], answer.periods[-1]})
-    panel = partial(plots.trend, fit, periods=periods, prob=answer.prob, at=at)
-    caption = "The values that were fitted, with the estimated levels."
-    return _picture("The data", caption, [panel], height=3.3)
+def _event(posterior: Posterior, event: Event | None, prob: float) -> list[Picture]:
+    if event is None or event.cases is None:
+        return []
+    panel = partial(plots.attribution, posterior, event.level, *event.cases, prob=prob)
+    caption = "Where the event's line crosses each curve is its return period under those covariates."
+    return [_picture("The event", caption, [panel])]
 
 
-def _priors(fit: Posterior) -> Picture:
-    problem = fit.need_problem("The report")
-    names = list(problem.parameters)
+def _record(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> list[Picture]:
+    observations, pictures = posterior.observations, []
+    varies = posterior.tail.regression.covariates is not None
+    if observations.history is not None:
+        caption = (
+            "The gauged record and the history. In a shaded period, only the events drawn passed its edge."
+        )
+        pictures.append(_picture("Chronology", caption, [partial(plots.chronology, posterior)], height=3.3))
+    if not is_pooled(posterior) and (varies or (observations.values.size and not pictures)):
+        panel = partial(
+            plots.trend, posterior, periods=sorted({answer.periods[0], answer.periods[-1]}), **asked
+        )
+        name, caption = "The data", "The values that were fitted, with the estimated levels."
+        if not observations.values.size:
+            name, caption = "The levels", "The estimated levels along a dimension of the draws."
+        pictures.append(_picture(name, caption, [panel], height=3.3))
+    return pictures
+
+
+def _thresholds(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> list[Picture]:
+    if not posterior.candidates or answer.timing.posterior is not posterior:
+        return []
+    panel = partial(plots.threshold_average, posterior, period=answer.periods[-1], **asked)
+    caption = "A threshold's weight is set by how well its fit predicts the most extreme peaks."
+    return [_picture("The thresholds", caption, [panel], height=3.3)]
+
+
+def _priors(posterior: Posterior) -> list[Picture]:
+    problem = posterior.problem
+    if problem is None or not (
+        names := [name for name in problem.parameters if name not in at_zero(problem)]
+    ):
+        return []
     caption = "Where the posterior is much narrower than the prior, the data decide the parameter."
     if problem.prior.is_flat:
         caption = "The posterior of each parameter."
     if len(names) > _MOST_PRIORS:
         caption += f" The last {_MOST_PRIORS} of {len(names)} parameters are shown."
 
+    if posterior.candidates:
+        caption += f" These are for the weightiest threshold, {problem.observations.threshold:z.6g}."
+
     def panel(name: str, ax: Axes) -> None:
-        plots.prior_posterior(fit, ax, parameter=name).set_title("", loc="left")
+        plots.prior_posterior(posterior, ax, parameter=name).set_title("", loc="left")
+        for note in ax.texts if posterior.candidates else ():
+            note.remove()
         if legend := ax.get_legend():
             legend.set_in_layout(True)
 
     panels = [partial(panel, name) for name in names[-_MOST_PRIORS:]]
-    return _picture("Prior and posterior", caption, panels, len(names) if len(names) <= 4 else 3, 2.2)
+    return [_picture("Prior and posterior", caption, panels, len(names) if len(names) <= 4 else 3, 2.2)]
 
 
-def _agreement(fit: Posterior, answer: Answer) -> list[Picture]:
-    prob, first = answer.prob, 1 if has_ranks(fit) else None
+def _agreement(posterior: Posterior, answer: Answer) -> list[Picture]:
+    group = first_group(posterior)
+    prob, first = answer.prob, group.rank if has_ranks(posterior) else None
     caption = (
         "If the model is right, the points follow the diagonal, each within the dashed lines with "
         f"{answer.share} probability. A run of points outside them is a misfit."
     )
-    if groups_of(fit, first)[0].as_residuals:
+    if group.as_residuals:
         caption += " The values differ in their laws, so each is first turned into a residual."
     panels: list[Callable[[Axes], Any]] = [
-        partial(plot, fit, prob=prob, rank=first) for plot in (plots.qq, plots.pp)
+        partial(plot, posterior, prob=prob, rank=first) for plot in (plots.qq, plots.pp)
     ]
     pictures = [_picture("QQ and PP plots", caption, panels, 2, 3.5)]
-    if first:
-        ranks = [group.rank for group in groups_of(fit)][1:]
+    if first and (ranks := [group.rank for group in groups_of(posterior)][1:]):
         caption = "The same check for the less extreme ranks. If they fit badly, use fewer of them."
-        panels = [partial(_rank_panel, fit, prob, rank) for rank in ranks]
+        panels = [partial(_rank_panel, posterior, prob, rank) for rank in ranks]
         pictures.append(
             _picture("QQ plots by rank", caption, panels, 2 if len(ranks) in (1, 2, 4) else 3, 2.4)
         )
     caption = "The fitted law over a histogram of the data."
-    return [*pictures, _picture("Density", caption, [partial(plots.density, fit, prob=prob)], height=2.9)]
+    return [
+        *pictures,
+        _picture("Density", caption, [partial(plots.density, posterior, prob=prob)], height=2.9),
+    ]
 
 
-def _rank_panel(fit: Posterior, prob: float, rank: int, ax: Axes) -> None:
-    plots.qq(fit, ax, prob=prob, rank=rank).set(xlabel="Model", ylabel="Observed")
+def _rank_panel(posterior: Posterior, prob: float, rank: int, ax: Axes) -> None:
+    plots.qq(posterior, ax, prob=prob, rank=rank).set(xlabel="Model", ylabel="Observed")
     ax.set_title(f"Rank {rank}", loc="left", fontsize="medium", fontweight="bold")
     if legend := ax.get_legend():
         legend.remove()
 
 
-def _replicates(fit: Posterior) -> Picture:
+def _replicates(posterior: Posterior) -> Picture:
     caption = (
         "The data among data sets simulated from the fit. A share near 0% or 100% marks a feature "
         "that the model misses."
     )
-    panels = [partial(plots.predictive_check, fit, statistic=name) for name in ("extreme", "median", "iqr")]
+    panels = [
+        partial(plots.predictive_check, posterior, statistic=name) for name in ("extreme", "median", "iqr")
+    ]
     return _picture("Posterior predictive checks", caption, panels, 3, 2.6)

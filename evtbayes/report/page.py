@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from importlib.resources import files
@@ -11,16 +11,22 @@ from typing import Any
 
 import jinja2
 
+from evtbayes.answers.display import Compared
+from evtbayes.answers.questions import Where
 from evtbayes.checks import as_probability
 from evtbayes.core.description import model_facts
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import EVTWarning, Note, kind_of, warn
 from evtbayes.files import replacing
 from evtbayes.plots.common import Fitted, posterior_of
-from evtbayes.plots.levels_data import USUAL_PERIODS
+from evtbayes.plots.periods import USUAL_PERIODS, Periods
 from evtbayes.report import facts
-from evtbayes.report.answer import Answer, misfit
+from evtbayes.report.answer import Answer
+from evtbayes.report.changes import event_of, trends
+from evtbayes.report.claims import claims_of
+from evtbayes.report.comparison import comparison_of
 from evtbayes.report.figures import draw_all
+from evtbayes.report.misfit import misfit
 
 _NOT_IN_HTML = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\ud800-\udfff]")
 
@@ -32,36 +38,36 @@ def write_report(
     prob: float = 0.95,
     at: Any = None,
     title: str | None = None,
+    *,
+    over: Any = None,
+    layers: Any = None,
+    event: float | None = None,
+    against: Any = None,
+    compared: Sequence[Compared] = (),
 ) -> None:
-    """Write the page of `Fit.report`. A failure leaves any old file whole.
-
-    Parameters
-    ----------
-    fit, path
-        The fit, and the file to write.
-    periods
-        The return periods of the table; the opening sentence is about the longest.
-    prob
-        The probability of every interval.
-    at
-        Facts of covariates; by default the last row of the data. The sentence and the plots use the last.
-    title
-        The page's heading; by default it names the data.
-    """
-    fit = posterior_of(fit)
+    """Write the page of `Fit.report`. The profile intervals in `compared` are not computed again."""
+    posterior = posterior_of(fit)
     with replacing(path) as file:
         with _collected() as cautions:
-            answer = Answer(fit, periods, as_probability(prob), at)
+            answer = Answer(Periods.of(posterior, at, over), periods, as_probability(prob))
+            happened = event_of(answer, event, against)
+            parts = {
+                "claims": None if layers is None else claims_of(posterior, answer, layers),
+                "trends": trends(answer),
+                "comparison": comparison_of(answer, compared),
+                "figures": draw_all(posterior, answer, happened, Where(at, over)),
+            }
         page = _template().render(
-            title=facts.heading(fit) if title is None else str(title),
-            subtitle=model_facts(fit)["model"],
+            title=facts.heading(posterior) if title is None else str(title),
+            subtitle=model_facts(posterior)["model"],
             today=date.today().isoformat(),
-            warnings=list(dict.fromkeys([*fit.warnings, *cautions, *misfit(fit)])),
+            warnings=list(dict.fromkeys([*posterior.warnings, *cautions, *misfit(posterior)])),
             answer=answer,
-            data=facts.of_data(fit),
-            model=facts.of_model(fit),
-            run=facts.of_run(fit),
-            figures=draw_all(fit, answer, at),
+            event=happened,
+            data=facts.of_data(posterior),
+            model=facts.of_model(posterior),
+            run=facts.of_run(posterior),
+            **parts,
         )
         file.write(_NOT_IN_HTML.sub("\N{REPLACEMENT CHARACTER}", page).encode())
     for message in cautions:

@@ -1,6 +1,7 @@
 """The Bayesian fit."""
 
 import os
+from collections import deque
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,8 +11,9 @@ import xarray as xr
 
 from evtbayes.answers import groups
 from evtbayes.answers.beside_mle import beside_mle
+from evtbayes.answers.display import Compared
 from evtbayes.answers.estimators import Bayesian
-from evtbayes.answers.questions import Where
+from evtbayes.answers.questions import Where, as_values
 from evtbayes.answers.summaries import interval_of
 from evtbayes.answers.unseen import unseen_odds
 from evtbayes.checks import as_number, as_probability, as_seed
@@ -52,6 +54,9 @@ class Fit(Answers):
         self.model, self.posterior, self._estimator = model, posterior, Bayesian(posterior)
         self.sampler, self.sampler_reason = posterior.run.sampler, posterior.run.reason
         self.diagnostics, self.random_seed = posterior.run.diagnostics, posterior.run.seed
+        self._compared: deque[Compared] = deque(
+            maxlen=8
+        )  # profile intervals are dear, so the report reuses them
 
     @property
     def warnings(self) -> list[str]:
@@ -207,7 +212,12 @@ class Fit(Answers):
         >>> print(fit.compare_mle(100).loc["level_100", "mle"].round(2))
         4.69
         """
-        return beside_mle(self.posterior, periods, prob, Where(at, over))
+        table = beside_mle(self.posterior, periods, prob, Where(at, over))
+        asked = self.posterior.tail.regression.locate(at if over is None else over).table
+        self._compared.append(
+            Compared(as_values(periods, "periods"), prob, asked, over is not None, table.copy())
+        )
+        return table
 
     def posterior_predictive(self, random_seed: int | np.random.Generator | None = None) -> xr.DataArray:
         """A replicate of the data for each draw; it is also added to `idata`.
@@ -291,12 +301,12 @@ class Fit(Answers):
 
     # The ways out load their libraries only when used.
 
-    def plot(self, prob: float = 0.95, at: Any = None) -> "Figure":
-        """The four usual panels: return levels, QQ, PP and density.
+    def plot(self, prob: float = 0.95, at: Any = None, *, over: Any = None) -> "Figure":
+        """The four usual panels: return levels, QQ, PP and density; for draws without data, the first.
 
         Parameters
         ----------
-        prob, at
+        prob, at, over
             As for `plots.return_level`.
 
         Returns
@@ -311,7 +321,7 @@ class Fit(Answers):
         """
         from evtbayes import plots
 
-        return plots.diagnostics(self, prob=prob, at=at)
+        return plots.diagnostics(self, prob=prob, at=at, over=over)
 
     def report(
         self,
@@ -320,6 +330,11 @@ class Fit(Answers):
         prob: float = 0.95,
         at: Any = None,
         title: str | None = None,
+        *,
+        over: Any = None,
+        layers: Any = None,
+        event: float | None = None,
+        against: Any = None,
     ) -> None:
         """Write one self-contained HTML page: the answer, warnings, data, model, plots and versions.
 
@@ -327,10 +342,16 @@ class Fit(Answers):
         ----------
         path
             The file to write. A failure leaves any old file whole.
-        periods, prob, at
-            As for `return_level`. The opening sentence is about the longest period and the last row.
+        periods, prob, at, over
+            As for `return_level`. The opening sentence is about the longest period and the last row. By
+            default that is the data's last row; where covariates vary within a year, its last whole year.
         title
             The page's heading; by default it names the data.
+        layers
+            Pairs of (limit, attachment), whose premiums are given with the risk measures of one claim.
+        event, against
+            A level, and the covariates to compare with, for an `attribution`. Covariates that `against`
+            does not name keep their values. An event alone gets its return period.
 
         Examples
         --------
@@ -339,7 +360,8 @@ class Fit(Answers):
         """
         from evtbayes.report import write_report
 
-        write_report(self, path, periods=periods, prob=prob, at=at, title=title)
+        more = {"over": over, "layers": layers, "event": event, "against": against}
+        write_report(self, path, periods, prob, at, title, **more, compared=self._compared)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file that `eb.load` and ArviZ open.

@@ -75,7 +75,7 @@ def test_plots_say_what_they_assume_or_lack():
         return plots.return_level(fit_of(name), new_axes(), **options)
 
     assert "year = 1981 (the last row of the data)" in notes(drawn("topk_trend"))
-    assert "year = 2050;" in notes(drawn("topk_trend", at={"year": 2050}))
+    assert "Levels at year = 2050." in notes(drawn("topk_trend", at={"year": 2050}))
     assert "year = 2050 (the last row asked for)" in notes(drawn("topk_trend", at={"year": [2000, 2050]}))
     assert "does not exist: the likelihood keeps rising" in notes(drawn("no_mle"))
     assert drawn("peaks_timeless").get_xlabel() == "Return period (observations)"
@@ -88,7 +88,7 @@ def test_ticks_are_whole_numbers_without_an_offset():
     def labels(name):
         return tick_labels(plots.return_level(fit_of(name), new_axes()).yaxis)
 
-    assert "1,000,005" in labels("shifted")
+    assert "1,000,005.0" in labels("shifted")
     assert "5\N{MULTIPLICATION SIGN}10⁻⁶" in labels("tiny")
     assert "5\N{MULTIPLICATION SIGN}10⁹" in labels("huge")
     assert "1,000,100" in labels("heavy_shifted")

@@ -9,7 +9,7 @@ from scipy import stats
 
 import evtbayes as eb
 from evtbayes import plots
-from evtbayes.plots.groups import positions
+from evtbayes.plots.positions import positions
 from tests.plots import zoo
 from tests.plots.zoo import fit_of, quiet_fit
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import stats
 
 import evtbayes as eb
@@ -85,6 +86,75 @@ def _daily_trend():
     return pd.Series(x, days, name="Flow")
 
 
+def floods(seed=7, **options):
+    """Fifty gauged years, and 300 before them under two thresholds, with the events known within limits."""
+    x = pd.Series(gev(350, seed=seed), pd.RangeIndex(1671, 2021, name="year"), name="Flow")
+    periods = [(1671, 1870, 21), (1871, 1970, 17)]
+    past = [
+        eb.records.history(
+            a, b, mark, {year: (y // 2 * 2 - 1, y // 2 * 2 + 2) for year, y in x.loc[a:b].items() if y > mark}
+        )
+        for a, b, mark in periods
+    ]
+    return eb.BlockMaxima(x.loc[1971:], history=pd.concat(past), **options)
+
+
+def months(warming=0.0, years=30):
+    """Monthly maxima whose location follows the season."""
+    data = pd.DataFrame(
+        {"month": np.tile(np.arange(1, 13), years), "year": np.repeat(1991 + np.arange(years), 12)}
+    )
+    y = gev(12 * years, 0.0) + 4 * np.cos(np.pi * data["month"] / 6) + warming * (data["year"] - 1991)
+    mu = "1 + cos(pi * month / 6)" + " + year" * bool(warming)
+    return eb.BlockMaxima(y.to_numpy(), data=data, mu=mu, per_year=12)
+
+
+def winters(model=eb.PointProcess, **formulas):
+    """Daily values with a seasonal scale, over a threshold that follows it."""
+    day = np.arange(1826.0)
+    scale = 10 * np.exp(0.6 * np.cos(2 * np.pi * day / 365.25))
+    x = scale * np.random.default_rng(9).exponential(size=day.size)
+    formulas = dict.fromkeys(formulas or ("mu", "sigma"), "1 + cos(2 * pi * day / 365.25)")
+    return model(x, 2.5 * scale, per_year=365.25, data={"day": day}, **formulas)
+
+
+def warmed(xi=-0.25, **options):
+    gmst = np.linspace(-0.3, 1.0, 100)
+    y = named(20 + gev(100, xi) + 3 * gmst, "Heat", "°C")
+    return eb.BlockMaxima(y, data={"gmst": gmst}, **options or {"mu": "1 + gmst"})
+
+
+def growing():
+    year = np.repeat(np.arange(2000, 2020), np.random.default_rng(10).poisson(np.geomspace(4, 20, 20)))
+    return eb.Peaks(5 + gpd(year.size), 5, data={"year": year}, rate="1 + year")
+
+
+def given(family="gev", data=True, **dims):
+    """Draws about a known law, whose location rises by 1 with each label."""
+    rng, shape = np.random.default_rng(11), [len(labels) for labels in dims.values()]
+    steps = xr.DataArray(np.indices(shape).sum(axis=0) if dims else 0.0, dims, list(dims))
+
+    def noise(size):
+        return xr.DataArray(rng.normal(0, size, (4, 250)), dims=("chain", "draw"))
+
+    repeats = {} if "year" in dims else {"block": 60}
+    seen = xr.DataArray(
+        (gev if family == "gev" else gpd)([*repeats.values(), *shape]), dims, [*repeats, *dims]
+    )
+    mu, extra = (10 + steps + noise(0.2), {}) if family == "gev" else (steps, {"rate": 3 + noise(0.2)})
+    xi = noise(0.05) + (0.1 if family == "gev" else 0.2)
+    return eb.from_draws(mu, 2 + noise(0.1), xi, family, observed=seen + steps if data else None, **extra)
+
+
+GIVEN = {
+    "given": given,
+    "given_bare": lambda: given(data=False),
+    "given_stations": lambda: given(station=list("abcdefgh")),
+    "given_years": lambda: given(station=["a", "b"], year=np.arange(2000, 2030)),
+    "given_peaks": lambda: given("gpd", station=["a", "b"]),
+    "given_bare_peaks": lambda: eb.from_draws(0, given().idata["posterior"]["sigma"], 0.1, "gpd"),
+}
+
 MODELS = {
     "maxima": lambda: eb.BlockMaxima(pirie()),
     "minima": lambda: eb.BlockMaxima(named(20 - gev(60, -0.2), "Low flow", "m³/s"), tail="lower"),
@@ -115,6 +185,21 @@ MODELS = {
     "claims": _claims,
     "window": lambda: eb.TruncatedSample((x := gev(400))[(x > 9) & (x < 18)], "gumbel", 9, 18),
     "weibull_lower": lambda: truncated("weibull", own_upper=False, tail="lower"),
+    "history": floods,
+    "history_trend": lambda: floods(mu="1 + year", censor_below=9),
+    "dry": lambda: eb.BlockMaxima(np.maximum(13 - gev(60, -0.2), 0), tail="lower", censor_below=0),
+    "rounded": lambda: eb.Peaks(gpd(3000, 0.0).round(), 4, years=40, rounding=1),
+    "topk_censored": lambda: eb.TopK(venice(), k=4, censor_below=100, censored=venice() >= 160),
+    "blocks": lambda: eb.BlockMaxima(eb.records.block_maxima(rain(), block_size=100)),
+    "months": months,
+    "months_trend": lambda: months(0.1),
+    "winters": winters,
+    "winter_peaks": lambda: winters(eb.Peaks, sigma=True),
+    "average": lambda: eb.Peaks(rain(), "average", per_year=365, thresholds=[15, 22, 30]),
+    "growing": growing,
+    "warmed": warmed,
+    "scaled": lambda: warmed(scale_by="gmst"),
+    "fixed_xi": lambda: eb.BlockMaxima(pirie(), xi=0.1),
     **{f"truncated_{family}": lambda family=family: truncated(family, 150) for family in PARENTS},
 }
 
@@ -126,4 +211,4 @@ def quiet_fit(build, **options):
 
 @cache
 def fit_of(name):
-    return quiet_fit(MODELS[name])
+    return GIVEN[name]() if name in GIVEN else quiet_fit(MODELS[name])

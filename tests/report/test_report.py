@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from collections import defaultdict
 from functools import cache
 from html.parser import HTMLParser
 from xml.etree import ElementTree
@@ -14,7 +15,7 @@ import pytest
 
 import evtbayes as eb
 from evtbayes.report import page as page_module
-from evtbayes.report.answer import misfit
+from evtbayes.report.misfit import misfit
 from tests.plots import zoo
 from tests.plots.zoo import fit_of, quiet_fit
 
@@ -53,7 +54,14 @@ class Page(HTMLParser):
 
     def numbers(self, name, which=0):
         text = " to ".join(self.cells(name, which)).replace("\N{MINUS SIGN}", "-").replace(",", "")
-        return [float(part) for part in text.split(" to ")]
+        return [float(part) for part in text.replace("∞", "inf").replace("≤", "").split(" to ")]
+
+
+def assert_rounded(shown, exact):
+    """To a twentieth of the distance from the estimate to the nearer end, or for a far end to itself."""
+    exact = np.asarray(exact, float)
+    allowed = np.maximum(np.abs(exact - exact[0]), np.abs(exact[1:3] - exact[0]).min()) / 20
+    assert (np.abs(shown[: exact.size] - exact) <= allowed).all(), (shown, exact)
 
 
 @pytest.fixture
@@ -69,13 +77,13 @@ def report(tmp_path):
 def words(report, monkeypatch):
     """The page without its figures, which take nearly all of the time."""
     monkeypatch.setattr(
-        page_module, "draw_all", lambda *_: dict.fromkeys(("answer", "data", "model", "checks"), ())
+        page_module, "draw_all", lambda *_: defaultdict(tuple)
     )
     return report
 
 
 @pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
-@pytest.mark.parametrize("name", zoo.MODELS)
+@pytest.mark.parametrize("name", [name for name in [*zoo.MODELS, *zoo.GIVEN] if name != "dry"])
 def test_every_model_has_an_answer_within_its_interval(words, name):
     page = words(fit_of(name))
     for row in page.rows[1:4]:
@@ -95,12 +103,12 @@ def test_the_numbers_are_the_fits_own(words):
     fit = fit_of("maxima")
     page, expected = words(fit, periods=[200, 20], prob=0.9), fit.compare_mle([20, 200], 0.9)
     for label, name in {"xi": "xi", "mu (m)": "mu", "200-year level (m)": "level_200"}.items():
-        assert page.numbers(label) == pytest.approx(expected.loc[name].drop("predictive").tolist(), rel=6e-4)
-    assert page.numbers("20-year")[3] == pytest.approx(expected.loc["level_20", "predictive"], abs=6e-4)
+        assert_rounded(page.numbers(label), expected.loc[name].drop("predictive"))
+    assert_rounded(page.numbers("20-year"), expected.loc["level_20"].iloc[:4])
     estimate, lower, upper = expected.loc["level_200"].iloc[:3]
     sentence = (
-        f"Sea level: the 200-year level is estimated at {estimate:.3f} m, "
-        f"with a 90% credible interval of {lower:.3f} to {upper:.3f} m."
+        f"Sea level: the 200-year level is estimated at {estimate:.2f} m, "
+        f"with a 90% credible interval of {lower:.2f} to {upper:.2f} m."
     )
     assert page.text.index(sentence) < page.text.index("Return period")
     assert page.cells("Random seed") == ["1"] and f"evtbayes {eb.__version__}" in page.cells("Fitted with")[0]
@@ -156,11 +164,11 @@ def test_the_page_says_what_it_chose_or_lacks(words):
     assert "1,000-year level is estimated" in words(fit_of("peaks_rare")).text
     page, fit = words(fit_of("peaks_timeless")), fit_of("peaks_timeless")
     assert "no time scale" in page.text and "-year" not in page.text
-    assert page.numbers("1-in-1,000")[0] == pytest.approx(fit.quantile(0.999)["estimate"].item(), rel=6e-4)
+    assert_rounded(page.numbers("1-in-1,000"), fit.quantile(0.999).to_dataframe().iloc[0])
     with pytest.warns(eb.EVTWarning, match="need a time scale"):
         words(fit, periods=200)
-    expected = fit_of("one_sample").quantile(1 - 1e-5)["estimate"].item()
-    assert words(fit_of("one_sample")).numbers("1-in-100,000")[0] == pytest.approx(expected, rel=6e-4)
+    expected = fit_of("one_sample").quantile(1 - 1e-5).to_dataframe().iloc[0]
+    assert_rounded(words(fit_of("one_sample")).numbers("1-in-100,000"), expected)
 
 
 def test_several_rows_of_covariates(words):
@@ -170,7 +178,7 @@ def test_several_rows_of_covariates(words):
         place, estimate = page.cells("100-year", which)[:2]
         assert place == f"year = {year}"
         assert float(estimate) == pytest.approx(
-            fit.return_level(100, at={"year": year})["estimate"].item(), abs=0.06
+            fit.return_level(100, at={"year": year})["estimate"].item(), abs=0.5
         )
     assert "The data cover year from 1931 to 1981" in page.text and "last row" not in page.text
 

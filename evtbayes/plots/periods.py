@@ -1,0 +1,128 @@
+"""What a fit's return periods count, and its levels at a place."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.answers import questions
+from evtbayes.answers.estimators import Bayesian
+from evtbayes.answers.questions import Question, Setting, Where
+from evtbayes.answers.summaries import summary_arrays
+from evtbayes.core.law import Counting, Named
+from evtbayes.core.posterior import Posterior
+from evtbayes.plots.common import thinned
+from evtbayes.plots.places import Place, is_one_season, own_values, places_of
+
+USUAL_PERIODS = (10, 50, 100)
+VARIABLES = ("estimate", "lower", "upper", "predictive")
+_POOLED_BUDGET = 1_500_000  # seasons times periods times draws, for a curve
+
+
+@dataclass(frozen=True)
+class Periods:
+    """`places` are those asked for; plots and sentences are about the last."""
+
+    posterior: Posterior  # for periods that count observations, that of single values and not of clusters
+    places: list[Place]
+    unit: str  # see `Observations.period_unit`
+    counting: Counting
+
+    @classmethod
+    def of(cls, posterior: Posterior, at: Any = None, over: Any = None) -> Self:
+        unit, per = posterior.observations.period_unit, "year"
+        if unit == "observation":
+            posterior, per = Bayesian(posterior).per_value().posterior, "value"
+            unit = "exceedance" if posterior.problem is None else unit
+        found = cls(posterior, places_of(posterior, at, over), unit, posterior.tail.counting(per))
+        return replace(found, places=[found._sampled(place) for place in found.places])
+
+    def _sampled(self, place: Place) -> Place:
+        """A year of days costs 365 times as much as one row, and smooth seasons need far fewer."""
+        if place.table is None or (rows := len(place.table.drop_duplicates())) <= 60:
+            return place
+        named, periods = (
+            thinned(self.posterior.named, 20),
+            np.array([3, 30, 3000]) / min(self.counting.highest, 1),
+        )
+        whole = self.draws(periods, place, named)
+        for count in (36, 73, 183, 730, 2190):
+            fewer = replace(place, enough=count)
+            if count < rows / 1.5:
+                with np.errstate(all="ignore"):
+                    errors = np.abs(self.draws(periods, fewer, named) - whole)
+                    if (errors.mean(axis=1) < 0.003 * whole.std(axis=1)).all():
+                        return fewer
+        return place
+
+    @property
+    def place(self) -> Place:
+        return self.places[-1]
+
+    @property
+    def per_value(self) -> bool:
+        return self.unit in ("observation", "exceedance")
+
+    @property
+    def one_season(self) -> bool:
+        return not self.per_value and is_one_season(self.posterior, self.place)
+
+    @property
+    def units(self) -> str:
+        """What the periods count, in the plural."""
+        return f"{self.unit}s" + " made wholly of this season" * self.one_season
+
+    @property
+    def record(self) -> float:
+        """The length of the data, in the periods' unit; 0 without any."""
+        observations = self.posterior.observations
+        count = int(own_values(self.posterior, self.place).sum())
+        if not count or not observations.over_threshold:
+            return count / (observations.per_year or 1)
+        return (observations.years or observations.series_size) * count / len(observations.values)
+
+    @property
+    def horizon(self) -> float:
+        """A round period well past the record."""
+        record = self.record
+        return 10 ** np.ceil(np.log10(max(1.5 * record, 100 if 0 < record < 25 else 1000)))
+
+    def setting(self, where: Where) -> Setting:
+        return replace(
+            Setting.of(self.posterior.tail, "year", where, self.counting), annual=not self.per_value
+        )
+
+    def question(self, periods: Any, place: Place) -> Question:
+        return questions.levels_of(self.setting(place.sampled), periods)
+
+    def draws(self, periods: Any, place: Place, named: Named) -> np.ndarray:
+        """The levels at one place, as (periods, draws)."""
+        question = self.question(periods, place)
+        with np.errstate(all="ignore"):
+            levels = question.answer(question.setting.curve(named), question.values[:, None, None])
+        return question.bounded(levels)[:, 0]
+
+    def affordable(self, question: Question, repeats: float = 1) -> Named:
+        """All the draws, or as many as a year of seasons can afford if it is asked about so many times."""
+        if (shares := question.setting.shares) is None:
+            return self.posterior.named
+        most = int(_POOLED_BUDGET / (shares.size * question.values.size * repeats))
+        return thinned(self.posterior.named, max(most, 200))
+
+    def table(self, question: Question, prob: float, repeats: float = 1) -> pd.DataFrame:
+        """`period` and the `VARIABLES`, for a question about one place."""
+        arrays = summary_arrays(question, self.affordable(question, repeats), prob)
+        return pd.DataFrame({"period": question.values} | {name: arrays[name][:, 0] for name in VARIABLES})
+
+    def usual_periods(self) -> list[float]:
+        """10, 50 and 100, or round periods in their place where those fall short of the threshold."""
+        possible = [float(period) for period in USUAL_PERIODS if period * self.counting.highest > 1]
+        if len(possible) > 1 and not self.per_value:
+            return possible
+        first = 10 ** (np.floor(np.log10(1.2 / self.counting.highest)) + 1)
+        return [float(first * step) for step in ((1, 10, 100) if self.per_value else (1, 5, 10))]
+
+    def name(self, period: float) -> str:
+        is_annual = self.unit == "year" and not self.one_season
+        return f"{period:,.12g}-year" if is_annual else f"1-in-{period:,.12g}"

@@ -1,0 +1,83 @@
+"""The premiums of layers, and the risk measures of one claim."""
+
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.answers import questions, risk
+from evtbayes.answers.estimators import ENDS, Bayesian
+from evtbayes.answers.questions import Question
+from evtbayes.answers.summaries import summary_arrays
+from evtbayes.checks import as_floats
+from evtbayes.core.posterior import Posterior
+from evtbayes.errors import DataError
+from evtbayes.plots.style import percent
+from evtbayes.report.answer import Answer
+from evtbayes.report.text import Row, amount, as_text, probability
+
+_PROBABILITIES = (0.99, 0.995, 0.999)
+
+
+class Claims(NamedTuple):
+    premiums: list[Row]
+    measures: list[Row]
+    notes: list[str]
+
+
+def _read(layers: Any) -> np.ndarray:
+    pairs = np.atleast_2d(as_floats(layers, "layers", infinite=True))
+    if pairs.shape[1:] != (2,) or not np.isfinite(pairs[:, 1]).all():
+        raise DataError("layers must be pairs of (limit, attachment), such as [(150, 50), (np.inf, 200)].")
+    risk.as_limits(pairs[:, 0])
+    return pairs
+
+
+def claims_of(posterior: Posterior, answer: Answer, layers: Any) -> Claims:
+    """By the year and by the claim, as far as the model answers for each."""
+    pairs, where, observations = _read(layers), answer.timing.place.where, posterior.observations
+    sources = {}
+    if not answer.timing.per_value and observations.kind != "truncated":
+        sources["year"] = posterior
+    if observations.kind not in ("maxima", "top_k") or observations.block_size:
+        sources["claim"] = Bayesian(posterior).per_value().posterior
+    # Given draws know of no claims short of their threshold.
+    claim = "exceedance" if answer.given and observations.over_threshold else "claim"
+
+    def summary(question: Question, per: str) -> dict[str, float]:
+        return {
+            name: array.item()
+            for name, array in summary_arrays(question, sources[per].named, answer.prob).items()
+        }
+
+    premiums = {
+        f"{'Unlimited' if np.isinf(limit) else amount(limit)} xs {amount(attachment)}, "
+        f"per {answer.timing.unit if per == 'year' else claim}": summary(
+            risk.layer_premium(source.tail, limit, attachment, per, where), per
+        )
+        for limit, attachment in pairs.tolist()
+        for per, source in sources.items()
+    }
+    measures = {}
+    for p in _PROBABILITIES if "claim" in sources else ():
+        with suppress(DataError):  # short of the tail that the model describes
+            for name, ask in (
+                ("Value at risk", questions.quantile),
+                ("Expected shortfall", risk.expected_shortfall),
+            ):
+                measures[f"{name}, {percent(p)}"] = summary(ask(sources["claim"].tail, p, where), "claim")
+    place = answer.timing.place.phrase()
+    notes = [
+        f"Amounts are in {observations.units or 'the units of the data'}{', ' * bool(place)}{place}.",
+        "A premium is the expected payment, with no loading; its posterior mean is the one to charge.",
+    ]
+    if np.isinf(pairs[:, 0]).any():
+        notes.append("An unlimited layer has no such mean, since the tail may be too heavy for one.")
+    if infinite := max(row["prob_infinite"] for row in (premiums | measures).values()):
+        notes.append(f"The probability is {probability(infinite)} that the mean claim is infinite (xi ≥ 1).")
+    return Claims(_rows(premiums, [*ENDS, "predictive"]), _rows(measures, list(ENDS)), notes)
+
+
+def _rows(found: dict[str, dict[str, float]], columns: list[str]) -> list[Row]:
+    return as_text(pd.DataFrame(list(found.values()), list(found), columns)) if found else []

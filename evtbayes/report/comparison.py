@@ -1,0 +1,138 @@
+"""The parameters and the levels, with maximum likelihood beside them."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from evtbayes.answers.display import Compared
+from evtbayes.answers.estimators import ENDS, Frequentist
+from evtbayes.core.law import Named
+from evtbayes.core.parameters import PREFIXES
+from evtbayes.core.problem import Problem
+from evtbayes.errors import FitError, warn
+from evtbayes.inference.maximum import Maximum
+from evtbayes.plots.common import at_threshold, band, parameter_label, with_units
+from evtbayes.plots.places import Place
+from evtbayes.report.answer import Answer
+from evtbayes.report.text import Row, as_text
+
+_MLE_ENDS = ["mle", "mle_lower", "mle_upper"]
+# Past this many terms a profile takes minutes, and the likelihood is all but quadratic.
+_MOST_PROFILED = 5000
+
+type Quantity = Callable[[Named], np.ndarray]
+
+
+class Comparison(NamedTuple):
+    parameters: list[Row]
+    levels: list[Row]
+    notes: list[str]
+    has_mle: bool
+
+
+def at_zero(problem: Problem) -> dict[str, str]:
+    """The parameters that are mu, sigma, xi or the rate where all covariates are 0, and which each is."""
+    formulas = problem.observations.formulas
+    found = {f"{PREFIXES[name]}_intercept": name for name in formulas if name != "scale_by"}
+    found |= {"mu": "mu", "sigma": "sigma"} if "scale_by" in formulas else {}
+    return {name: meaning for name, meaning in found.items() if name in problem.parameters}
+
+
+def _quantities(answer: Answer) -> dict[str, tuple[str | None, Quantity]]:
+    """By label, with the parameter's name if it is one. An intercept gives way to the law at the place."""
+    posterior, place, units = answer.timing.posterior, answer.timing.place, answer.observations.units
+    regression = posterior.tail.regression
+    places = regression.locate(place.table)
+
+    def at_place(name: str) -> tuple[str, tuple[None, Quantity]]:
+        def value(named: Named) -> np.ndarray:
+            law = regression.law(named, places)
+            return {"mu": law.sign * law.mu, "sigma": law.sigma, "xi": law.xi, **law.frequencies}[name].mean(
+                axis=0
+            )
+
+        moves = place.table is not None and (posterior.problem is not None or posterior.dims[name])
+        where = (", mean over that year" if place.pooled else f" {place.phrase()}") if moves else ""
+        return parameter_label(name, units) + where, (None, value)
+
+    def own(name: str) -> tuple[str, tuple[str, Quantity]]:
+        return parameter_label(name, units), (name, lambda named: named[name])
+
+    if posterior.problem is None:
+        return dict(map(at_place, posterior.named))
+    replaced = at_zero(posterior.problem)
+    names = [name for name in posterior.named if name != "threshold"]
+    return dict(at_place(replaced[name]) if name in replaced else own(name) for name in names)
+
+
+def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
+    posterior, quantities, notes = answer.timing.posterior, _quantities(answer), []
+    problem = posterior.problem
+    threshold = None if problem is None else problem.observations.threshold
+    named = at_threshold(posterior, threshold)
+    draws = np.array([value(named) for _, value in quantities.values()])
+    parameters = pd.DataFrame(band(draws, answer.prob), list(quantities))
+    if problem is None:
+        return Comparison(as_text(parameters), [], ["Given draws have no likelihood to maximise."], False)
+    labels = [
+        with_units(f"{row['name']} level", answer.observations.units)
+        + f" at {row['place']}" * (len(answer.places) > 1)
+        for row in answer.levels
+    ]
+    levels = answer.table[list(ENDS)].set_axis(labels)
+    if posterior.candidates:
+        notes.append(
+            "The parameters, and all of maximum likelihood, are for the weightiest threshold, "
+            f"{threshold:z.6g}. The posterior's levels are the average's."
+        )
+    if problem.observations.formulas:
+        notes.append("A name such as mu_x is the change for one unit of the term x.")
+    try:
+        maximum = Maximum(problem)
+    except FitError as error:
+        return Comparison(as_text(parameters), as_text(levels), [*notes, str(error)], False)
+    for message in maximum.warnings:
+        warn(message)
+    exposure = problem.observations.exposure
+    size = max(problem.observations.values.size, 0 if exposure is None else exposure.size // 4)
+    known = [each for each in compared if each.prob == answer.prob and not answer.timing.per_value]
+    method = "profile" if size <= _MOST_PROFILED else "delta"
+    known = known if method == "profile" else []
+    parameters[_MLE_ENDS] = [
+        known[-1].table.loc[name, _MLE_ENDS].to_numpy()
+        if known and name
+        else maximum.intervals(lambda named, value=value: value(named)[None], answer.prob, method)[:, 0]  # type: ignore[misc]
+        for name, value in quantities.values()
+    ]
+    levels[_MLE_ENDS] = [
+        _level(Frequentist(maximum), answer, period, place, method, known)
+        for period in answer.periods
+        for place in answer.places
+    ]
+    how = "profile likelihood" if method == "profile" else "the delta method"
+    notes.append(
+        f"The maximum likelihood estimate (MLE) uses no prior; its intervals are by {how}. "
+        f"The log-likelihood is {maximum.loglik:,.2f} and the AIC {maximum.aic:,.2f}."
+    )
+    return Comparison(as_text(parameters), as_text(levels), notes, True)
+
+
+def _level(
+    mle: Frequentist, answer: Answer, period: float, place: Place, method: str, known: list[Compared]
+) -> np.ndarray:
+    for each in known:
+        tables = [each.covariates]
+        if each.covariates is not None and not each.pooled:
+            tables = [each.covariates.iloc[[row]] for row in range(len(each.covariates))]
+        same = [i for i, table in enumerate(tables) if _is_at(place, table)]
+        if same and period in each.periods:
+            row = (each.periods.tolist().index(period) - each.periods.size) * len(tables) + same[0]
+            return each.table[_MLE_ENDS].to_numpy()[row]
+    found = mle.answer(answer.timing.question(period, place), answer.prob, method)
+    return np.array([found[name].item() for name in ENDS])
+
+
+def _is_at(place: Place, table: pd.DataFrame | None) -> bool:
+    return place.table is None or (table is not None and np.array_equal(place.table, table))
