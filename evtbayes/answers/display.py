@@ -52,9 +52,12 @@ def _rounded(values: np.ndarray, uncertainty: float | None) -> list[str]:
         if not np.isfinite(value):
             texts.append(number(value))
             continue
-        place = max(finest, _power(max(abs(value - values[0]), uncertainty)) - (1 if finest >= 0 else 2))
+        distance = max(abs(value - values[0]), uncertainty)
+        place = max(finest, _power(distance) - 1)
+        if place < 0 or (finest < 0 and distance < 4 * uncertainty):
+            place = max(finest, place - 1)  # so that a row keeps one number of decimals
         # A positive quantity may span orders of magnitude, and must not be rounded to 0.
-        place = min(place, _power(value) - 1) if is_positive else place
+        place = min(place, _power(value) - int(value >= 1)) if is_positive else place
         texts.append(_to_place(value, place, usual < 1e-4 or usual >= 1e15))
     return texts
 

@@ -9,10 +9,11 @@ from evtbayes.answers import questions
 from evtbayes.answers.estimators import Bayesian
 from evtbayes.answers.summaries import summarise
 from evtbayes.errors import DataError, warn
+from evtbayes.plots.common import band
 from evtbayes.plots.periods import USUAL_PERIODS, VARIABLES, Periods
 from evtbayes.plots.places import Place
 from evtbayes.plots.style import percent
-from evtbayes.report.text import Row, amount, as_text
+from evtbayes.report.text import Row, amount, as_text, with_interval
 
 # Places in the opening table, and in the one at the end of the page.
 _MOST_LEADING, _MOST_LISTED = 6, 300
@@ -72,13 +73,27 @@ class Answer:
         return pd.concat(tables).sort_index(kind="stable")
 
     def _rows(self, table: pd.DataFrame) -> list[Row]:
-        numbers, bound = table[list(VARIABLES)], self.observations.censor_below
-        rows = as_text(numbers.rename(self.timing.name))
-        for row, place, values in zip(rows, table["place"], numbers.to_dict("records"), strict=True):
-            row["place"] = place
-            if bound is not None:
-                row |= {name: f"≤ {amount(bound)}" for name, value in values.items() if value <= bound}
+        rows = self.as_text(table[list(VARIABLES)].rename(self.timing.name))
+        return [row | {"place": place} for row, place in zip(rows, table["place"], strict=True)]
+
+    def as_text(self, levels: pd.DataFrame) -> list[Row]:
+        """A level at the bound of `censor_below` is at most that."""
+        rows, bound = as_text(levels), self.observations.censor_below
+        for row, values in zip(rows, levels.to_dict("records"), strict=True) if bound is not None else ():
+            row |= {name: f"≤ {amount(bound or 0, 6)}" for name, value in values.items() if value <= bound}
         return rows
+
+    @property
+    def at_bound(self) -> str:
+        """For a low level at that bound, how often the bound itself is reached."""
+        bound, timing = self.observations.censor_below, self.timing
+        if bound is None or self.observations.direction > 0 or self.table["lower"].iloc[-1] > bound:
+            return ""
+        with np.errstate(all="ignore"):
+            curve = timing.setting(timing.place.sampled).curve(timing.posterior.named)
+            periods = np.ravel(1 / curve.chance(np.full((1, 1, 1), bound)))
+        often = with_interval(list(band(periods, self.prob).values()), f" {timing.units}")
+        return f"A value of {amount(bound, 6)}{self.units} or less has a return period of {often}."
 
     @property
     def heading(self) -> str:
@@ -139,15 +154,13 @@ class Answer:
             remarks.append(f"The year is made of {len(place.table):,} rows of covariates, in equal shares.")
         remarks.append("The levels hold only while the covariates keep these values.")
         asked = pd.concat([place.table for place in timing.places])
+        # Peaks have covariates only where they fell, which is short of the record's end.
+        known = pd.concat([known, self.observations.last_year])
         return remarks + [
             f"The data cover {name} from {column.min():.8g} to {column.max():.8g}; "
             "the fitted relation is assumed to continue outside that range."
             for name, column in known.items()
-            # Peaks have covariates only where they fell, which is a little short of the record's ends.
-            if column.dtype.kind == "f"
-            and not asked[name]
-            .between(*(column.agg(["min", "max"]) + np.ptp(column) * np.array([-0.02, 0.02])))
-            .all()
+            if column.dtype.kind == "f" and not asked[name].between(column.min(), column.max()).all()
         ]
 
     def _reach(self) -> list[str]:

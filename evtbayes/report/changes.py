@@ -127,12 +127,8 @@ def _period(ends: Any, units: str) -> str:
     estimate, lower, _ = ends
     if np.isfinite(estimate):
         return f"has a return period of {with_interval(ends, ' ' + units)}"
-    rarity = "" if np.isinf(lower) else f", or has a return period of at least {_alone(lower)} {units}"
+    rarity = "" if np.isinf(lower) else f", or has a return period of at least {amount(lower, 2)} {units}"
     return f"is most likely beyond all that can occur{rarity}"
-
-
-def _alone(value: float) -> str:
-    return amount(float(f"{value:.2g}"))
 
 
 def _ratio(ratio: pd.Series, other: Place) -> list[str]:
@@ -145,7 +141,9 @@ def _ratio(ratio: pd.Series, other: Place) -> list[str]:
     if np.isfinite(shown[0]):
         texts = [f"So it is {with_interval(shown, ' times')} {word} in the first case."]
     elif np.isfinite(shown[1]):
-        texts = [f"So it is at least {_alone(shown[1])} times {word} in the first case, with no upper limit."]
+        texts = [
+            f"So it is at least {amount(shown[1], 2)} times {word} in the first case, with no upper limit."
+        ]
     else:
         texts = [f"So the fit holds it possible only in the {'first' if estimate >= 1 else 'second'} case."]
     if lower < 1 < upper:

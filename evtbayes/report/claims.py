@@ -23,6 +23,7 @@ _PROBABILITIES = (0.99, 0.995, 0.999)
 class Claims(NamedTuple):
     premiums: list[Row]
     measures: list[Row]
+    heading: str
     notes: list[str]
 
 
@@ -42,8 +43,8 @@ def claims_of(posterior: Posterior, answer: Answer, layers: Any) -> Claims:
         sources["year"] = posterior
     if observations.kind not in ("maxima", "top_k") or observations.block_size:
         sources["claim"] = Bayesian(posterior).per_value().posterior
-    # Given draws know of no claims short of their threshold.
-    claim = "exceedance" if answer.given and observations.over_threshold else "claim"
+    only_peaks = observations.over_threshold and observations.exceedances == observations.series_size
+    claim = "claim over the threshold" if only_peaks else "claim"
 
     def summary(question: Question, per: str) -> dict[str, float]:
         return {
@@ -76,7 +77,7 @@ def claims_of(posterior: Posterior, answer: Answer, layers: Any) -> Claims:
         notes.append("An unlimited layer has no such mean, since the tail may be too heavy for one.")
     if infinite := max(row["prob_infinite"] for row in (premiums | measures).values()):
         notes.append(f"The probability is {probability(infinite)} that the mean claim is infinite (xi ≥ 1).")
-    return Claims(_rows(premiums, [*ENDS, "predictive"]), _rows(measures, list(ENDS)), notes)
+    return Claims(_rows(premiums, [*ENDS, "predictive"]), _rows(measures, list(ENDS)), f"One {claim}", notes)
 
 
 def _rows(found: dict[str, dict[str, float]], columns: list[str]) -> list[Row]:

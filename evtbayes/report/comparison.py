@@ -55,7 +55,9 @@ def _quantities(answer: Answer) -> dict[str, tuple[str | None, Quantity]]:
 
         moves = place.table is not None and (posterior.problem is not None or posterior.dims[name])
         where = (", mean over that year" if place.pooled else f" {place.phrase()}") if moves else ""
-        return parameter_label(name, units) + where, (None, value)
+        is_threshold = name == "mu" and answer.observations.kind == "peaks"
+        label = with_units("threshold", units) if is_threshold else parameter_label(name, units)
+        return label + where, (None, value)
 
     def own(name: str) -> tuple[str, tuple[str, Quantity]]:
         return parameter_label(name, units), (name, lambda named: named[name])
@@ -92,7 +94,7 @@ def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
     try:
         maximum = Maximum(problem)
     except FitError as error:
-        return Comparison(as_text(parameters), as_text(levels), [*notes, str(error)], False)
+        return Comparison(as_text(parameters), answer.as_text(levels), [*notes, str(error)], False)
     for message in maximum.warnings:
         warn(message)
     exposure = problem.observations.exposure
@@ -116,7 +118,7 @@ def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
         f"The maximum likelihood estimate (MLE) uses no prior; its intervals are by {how}. "
         f"The log-likelihood is {maximum.loglik:,.2f} and the AIC {maximum.aic:,.2f}."
     )
-    return Comparison(as_text(parameters), as_text(levels), notes, True)
+    return Comparison(as_text(parameters), answer.as_text(levels), notes, True)
 
 
 def _level(

@@ -57,6 +57,8 @@ def write_report(
                 "comparison": comparison_of(answer, compared),
                 "figures": draw_all(posterior, answer, happened, Where(at, over)),
             }
+        # The labels of the risk measures say when they are for one exceedance.
+        cautions = [message for message in cautions if kind_of(message) != "all_exceed"]
         page = _template().render(
             title=facts.heading(posterior) if title is None else str(title),
             subtitle=model_facts(posterior)["model"],

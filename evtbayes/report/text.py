@@ -31,6 +31,6 @@ def probability(share: float) -> str:
     return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
 
 
-def amount(value: float) -> str:
+def amount(value: float, digits: int = 12) -> str:
     """A number that the user gave."""
-    return f"{value:z,.12g}".replace("-", "\N{MINUS SIGN}")
+    return f"{float(f'{value:.{digits}g}'):z,.15g}".replace("-", "\N{MINUS SIGN}")

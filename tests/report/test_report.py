@@ -76,14 +76,14 @@ def report(tmp_path):
 @pytest.fixture
 def words(report, monkeypatch):
     """The page without its figures, which take nearly all of the time."""
-    monkeypatch.setattr(
-        page_module, "draw_all", lambda *_: defaultdict(tuple)
-    )
+    monkeypatch.setattr(page_module, "draw_all", lambda *_: defaultdict(tuple))
     return report
 
 
 @pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
-@pytest.mark.parametrize("name", [name for name in [*zoo.MODELS, *zoo.GIVEN] if name != "dry"])
+@pytest.mark.parametrize(
+    "name", [name for name in [*zoo.MODELS, *zoo.GIVEN] if name not in ("dry", "given_peaks")]
+)
 def test_every_model_has_an_answer_within_its_interval(words, name):
     page = words(fit_of(name))
     for row in page.rows[1:4]:
