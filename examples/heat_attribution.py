@@ -26,6 +26,6 @@ found = fit.attribution(event, at=today, against=before).to_dataframe()
 found["mle"] = model.mle().attribution(event, at=today, against=before)["estimate"]
 print(found.round(2).to_string())
 
-fit.report("heat.html", at=today, title="A simulated heatwave")
+fit.report("heat.html", at=today, event=event, against=before, title="A simulated heatwave")
 print("\nWrote heat.html. The same fit from the command line:")
 print("evtbayes fit heat.csv --mu '1 + gmst' --event 39 --at gmst=1.3 --against gmst=0 --units °C --seed 1")
