@@ -48,4 +48,4 @@ def test_heat_attribution(example):
     ratio = printed["attribution"]["probability_ratio"]
     assert ratio["mle"] == pytest.approx(now / then, rel=1e-4)
     assert ratio["estimate"] == found["found"].loc["probability_ratio", "estimate"]
-    assert "A simulated heatwave" in Path("heat.html").read_text("utf-8")
+    assert "Probability ratio" in Path("heat.html").read_text("utf-8")

@@ -80,9 +80,14 @@ def _report(fit: Fit, request: Request, options: Namespace) -> None:
     if others:
         last = in_words(request.places[-1].named)
         warn(f"The report is for one year of seasons, the last asked for: {last}.", "report")
-    further = {"over": where.over, "layers": request.layers or None, "event": request.event}
-    further["against"] = request.against and request.against.rows
-    further = {name: value for name, value in further.items() if value is not None}
     fit.report(
-        options.report, request.periods or USUAL_PERIODS, request.prob, where.at, options.title, **further
+        options.report,
+        request.periods or USUAL_PERIODS,
+        request.prob,
+        where.at,
+        options.title,
+        over=where.over,
+        layers=request.layers or None,
+        event=request.event,
+        against=None if request.against is None else request.against.rows,
     )

@@ -70,6 +70,7 @@ def _levels(posterior: Posterior, request: Request, findings: Findings) -> list[
     legend = [f"Posterior medians with {100 * request.prob:g}% credible intervals{beside}."]
     if posterior.candidates and posterior.problem is not None and beside:
         threshold = posterior.problem.observations.threshold
+        legend.append("The posterior is mixed over the thresholds, each with parameters of its own.")
         legend.append(f"Maximum likelihood needs one threshold, and takes the weightiest, {threshold:z.6g}.")
     if not rows:
         legend.append("The fit has no time scale, so it has no return periods.")

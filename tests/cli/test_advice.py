@@ -45,9 +45,7 @@ def test_what_is_no_argument_stays(message):
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
-@given(
-    st.sampled_from(["mu", "sigma", "scale_by"]), st.from_regex(r"[a-z1][a-z_ +*()$/]{0,12}", fullmatch=True)
-)
+@given(st.sampled_from(["mu", "sigma", "scale_by"]), st.text("ab_1 +*()$/=", min_size=1, max_size=12))
 def test_an_advised_formula_survives_the_shell(name, formula):
     words = shlex.split(in_flags(f"Give {name}={formula!r}", FLAGS))[1:]
     assert getattr(parse(["fit", "-", *words]), name) == formula

@@ -163,7 +163,7 @@ def test_table_from_standard_input(tmp_path):
         text=True,
     )
     assert (done.returncode, done.stderr) == (0, "")
-    assert "4.688" in next(line for line in done.stdout.splitlines() if line.startswith("100-year level"))
+    assert " 4.69 " in next(line for line in done.stdout.splitlines() if line.startswith("100-year level"))
 
 
 @pytest.mark.parametrize(

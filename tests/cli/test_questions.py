@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -132,6 +133,15 @@ def test_show_given_draws(command):
     eb.from_draws(10, mu.sel(station="A", drop=True), 0.1, family="gpd").save("timeless.nc")
     assert command("show timeless.nc --json")["return_levels"] == []
     assert "no time scale" in command("show timeless.nc --periods 100", status=2)
+
+
+def test_the_report_is_asked_the_same_questions(command):
+    with mock.patch.object(eb.Fit, "report", autospec=True) as report:
+        command(f"{SEASONAL} --layer 5 90 --event 95 --at year=2010 --against year=1990 --report r.html")
+    asked = report.call_args.kwargs
+    assert (asked["layers"], asked["event"]) == ([(5, 90)], 95)
+    for name, year in (("over", 2010), ("against", 1990)):
+        assert (asked[name]["year"] // 1).tolist() == [year] * 12
 
 
 def test_settings_of_nuts_are_passed_on(command):
