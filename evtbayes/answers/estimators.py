@@ -184,6 +184,12 @@ class Frequentist:
     price = answer
 
     def attribution(self, event: Attribution, prob: float, method: str | None = None) -> xr.Dataset:
+        with np.errstate(all="ignore"):
+            if np.isnan(event(self.maximum.estimates)).any():
+                warn(
+                    "At the estimate the event is beyond both end points, so it has no ratio.",
+                    "undefined_ratio",
+                )
         found = np.hstack([
             self.maximum.intervals(lambda named: event(named)[:POSITIVE, 0], prob, method, positive=True),
             self.maximum.intervals(lambda named: event(named)[POSITIVE:, 0], prob, method),

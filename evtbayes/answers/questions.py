@@ -47,6 +47,12 @@ class Setting:
                 "Every value passes the threshold, so this answer is for one exceedance, not any observation."
             )
             warn(text, "all_exceed")
+        elif per == "value" and observations.of_extremes:
+            text = (
+                "The model was given extracted extremes, so this answer is for one of those, not any "
+                "observation."
+            )
+            warn(f"{text} For that, give it the whole series.", "of_extremes")
         counting = counting or tail.counting(per, where.block_size)
         places, shares = tail.regression.locate(where.at if where.over is None else where.over), None
         if where.over is not None and places.table is not None:

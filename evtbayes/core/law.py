@@ -192,7 +192,8 @@ class PooledCurve:
             t = parts.variate(self.spread(sign * x))
             counts = count_above(t - parts.log_weight) if self.annual else parts.chance_at(t)
             total = self.pool(counts)
-            slope = self.pool(np.where(counts > 0, counts * np.exp(-law.xi * t), 0) / law.sigma) / total
+            falling = (counts > 0) & (t > parts.counting.floor)
+            slope = self.pool(np.where(falling, counts * np.exp(-law.xi * t), 0) / law.sigma) / total
             excess = np.log(total) - wanted
             low, high = np.where(excess > 0, x, low), np.where(excess > 0, high, x)
             guess = x + excess / slope

@@ -71,6 +71,7 @@ class Observations:
     threshold: float | None = None  # the most extreme one, if it varies
     thresholds: np.ndarray | None = None  # for each row, if it varies
     series_size: int = 0
+    of_extremes: bool = False  # the series is itself one of maxima or peaks
     exceedances: int = 0  # before declustering
     years: float | None = None
     irregular: bool = False  # events at any time, not a series sampled at steps

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from evtbayes.checks import plural
-from evtbayes.core.charts import choose_chart
+from evtbayes.core.charts import NaturalChart, choose_chart
 from evtbayes.core.frequency import counts_of
 from evtbayes.core.joint_prior import TRUNCATED, WIDE, Choice, JointPrior
 from evtbayes.core.likelihood import Likelihood, RateLikelihood
@@ -18,6 +18,8 @@ from evtbayes.core.tail import Tail
 from evtbayes.core.target import Target
 from evtbayes.core.terms import terms_of
 from evtbayes.errors import DataError
+
+_MANY_ROWS = 100
 
 
 class Problem:
@@ -114,8 +116,29 @@ class Problem:
             with np.errstate(all="ignore"):
                 found.append(maximise(target, target.chart.encode(theta)))
             if found[-1].converged:
-                return target, found[-1]
+                return self.in_natural_coordinates(target, found[-1]) or (target, found[-1])
         return target, max(found, key=lambda optimum: optimum.value)
+
+    def in_natural_coordinates(self, target: Target, optimum: Optimum) -> tuple[Target, Optimum] | None:
+        """The same density over theta itself, where that is the smoother and has a regular optimum.
+
+        The limits of xi are those of whichever row binds, so with many rows the chart is all kinks, and
+        costly.
+        """
+        predictors, has_prior = self.parameters.predictors, target.log_prior is not None
+        if (
+            predictors.stationary
+            or self.observations.row_count <= _MANY_ROWS
+            or (has_prior and self.prior.walls)
+        ):
+            return None
+        theta = target.theta(optimum.point[:, None])
+        if np.min(predictors(list(theta), self.observations.rows)[2]) < -0.5:
+            return None
+        chart = NaturalChart(self.likelihood, self.prior.shape_range if has_prior else (-1.0, np.inf))
+        natural = Target(self.likelihood, chart, target.log_prior)
+        found = maximise(natural, theta[:, 0])
+        return (natural, found) if found.converged else None
 
     @cached_property
     def unit_terms(self) -> np.ndarray:

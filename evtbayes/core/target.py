@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.core.charts import Chart
+from evtbayes.core.charts import Chart, NaturalChart
 from evtbayes.core.likelihood import Likelihood
 
 # With a smaller standardised sigma, mu rounds onto a value, and the density shows a false peak.
@@ -41,6 +41,8 @@ class Target:
             value = self.likelihood(theta)
             if self.log_prior is not None:
                 value += self.log_prior(theta) + log_jacobian
+            elif isinstance(self.chart, NaturalChart):
+                value += log_jacobian  # 0, or -inf outside the limits of xi
         # Only overflow, or a prior's wall, gives a value that is not finite.
         resolved = theta[self.likelihood.predictors.blocks[1].start] > _LEAST_LOG_SIGMA
         return np.where(np.isfinite(value) & resolved, value, -np.inf)

@@ -8,17 +8,12 @@ from typing import Any
 import numpy as np
 
 from evtbayes.checks import as_count, as_probability, as_seed, one_of
-from evtbayes.core.charts import NaturalChart
-from evtbayes.core.optimise import maximise
 from evtbayes.core.posterior import Candidate, Posterior, Run
 from evtbayes.core.problem import Problem
 from evtbayes.core.tail import Tail
-from evtbayes.core.target import Target
 from evtbayes.errors import DataError, kind_of
 from evtbayes.inference import cautions, direct
 from evtbayes.inference.diagnostics import mixing
-
-_MANY_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -80,13 +75,9 @@ def sample(problem: Problem, settings: Settings) -> Posterior:
 
 
 def _sample_directly(problem: Problem, draws: int, chains: int, rng: np.random.Generator) -> direct.Run:
-    predictors, prior = problem.parameters.predictors, problem.prior
-    # The limits of xi are those of whichever row binds, so with many rows the chart is all kinks, and costly.
-    if not predictors.stationary and not prior.walls and problem.observations.row_count > _MANY_ROWS:
-        target = Target(problem.likelihood, NaturalChart(problem.likelihood, prior.shape_range), prior.logp)
-        mode = maximise(target, problem.target.theta(problem.mode.point[:, None])[:, 0])
-        if mode.converged and (run := direct.sample_if_regular(target, mode, draws, chains, rng)):
-            return run
+    natural = problem.in_natural_coordinates(problem.target, problem.mode)
+    if natural and (run := direct.sample_if_regular(*natural, draws, chains, rng)):
+        return run
     return direct.sample(problem.target, problem.mode, draws, chains, rng, problem.levels_off)
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from evtbayes.checks import as_number
 from evtbayes.errors import Note
 from evtbayes.model.inputs import index_of
+from evtbayes.records.meaning import is_whole
 
 
 def read_per_year(
@@ -33,9 +34,16 @@ def read_per_year(
         ]
     if attrs.get("block") == "block" or getattr(index_of(y), "name", None) == "block":
         return None, []
+    if found is None and attrs.get("block") == "month":
+        if is_whole(y):
+            return 12.0, []
+        text = (
+            "These were monthly extremes, but rows have gone since, so the periods count blocks. Give "
+            "per_year=."
+        )
+        return None, [Note(text, "per_year")]
     if found is None or 0.6 < found < 1.5:
-        # Extracted months may have been cut down to one a year since.
-        return (attrs.get("per_year", 1.0) if found is None and attrs.get("block") == "month" else 1.0), []
+        return 1.0, []
     if attrs.get("block") == "month":
         return float(round(found)), []
     advice = f"Give per_year={found:.0f}" if found > 1 else f"Give per_year={found:.2g}"
@@ -75,8 +83,12 @@ def last_year_of(
     """The covariates of the last year's worth of consecutive blocks."""
     if covariates is None or per_year is None or (count := round(per_year)) < 2:
         return None
-    rows = np.arange(len(covariates)) if when is None else np.argsort(when, kind="stable")
-    if when is not None and rows.size > count:
-        whole = np.flatnonzero(when[rows][count - 1 :] - when[rows][: 1 - count] < 1 - 0.25 / count)
-        rows = rows[: whole[-1] + count] if whole.size else rows
-    return covariates.iloc[rows[-count:]].reset_index(drop=True)
+    if when is None:
+        return covariates.tail(count).reset_index(drop=True)
+    times, sizes = np.unique(when, return_counts=True)
+    if not (times % 1).any():  # the blocks are labelled by their year alone
+        return covariates[when == times[sizes >= min(count, sizes.max())][-1]].reset_index(drop=True)
+    whole = np.flatnonzero(times[count - 1 :] - times[: max(times.size + 1 - count, 0)] < 1 - 0.25 / count)
+    inside = np.isin(when, (times[: whole[-1] + count] if whole.size else times)[-count:])
+    # Stations side by side would make the year an average of them all, so the last one stands alone.
+    return covariates[inside].groupby(when[inside]).tail(1).reset_index(drop=True)

@@ -31,7 +31,7 @@ def _steady_waits(series: RawSeries, hits: np.ndarray) -> np.ndarray:
 
 def _extremal_index(series: RawSeries, beyond: np.ndarray) -> tuple[float, int] | None:
     """The index and the run that it implies, if the exceedances cluster by more than seasons explain."""
-    if beyond.size < 10 or series.irregular:
+    if beyond.size < 10 or not series.has_steps:
         return None
     hits, flags = np.searchsorted(series.observed, beyond), np.zeros(series.observed.size)
     flags[hits] = 1
@@ -51,7 +51,8 @@ def _extremal_index(series: RawSeries, beyond: np.ndarray) -> tuple[float, int] 
 
 def automatic_run(series: RawSeries, threshold: Any) -> int | None:
     """In steps. Neighbours are one event even where clusters are too rare to measure."""
-    if series.irregular:
+    if not series.has_steps:
+        series.notes.append("The rows are taken as separate events, so none were declustered.")
         return None
     found = _extremal_index(series, series.peaks(threshold, None))
     return max(found[1], 1) if found else 1
@@ -76,7 +77,7 @@ def doubt_clusters(series: RawSeries, threshold: Any, beyond: np.ndarray) -> lis
     few = int(np.clip(np.sqrt(series.observed.size / 200), 2, 6))
     excesses = series.inner - threshold
     largest = np.sort(beyond[np.argsort(-excesses[beyond])[:few]])
-    if series.irregular or beyond.size < 10 or not (np.diff(largest) == 1).any():
+    if not series.has_steps or beyond.size < 10 or not (np.diff(largest) == 1).any():
         return []
     try:
         change = _far_level(excesses[series.peaks(threshold, 1)]) / _far_level(excesses[beyond]) - 1

@@ -10,9 +10,9 @@ from evtbayes.checks import as_floats, as_number, plural, tail_sign
 from evtbayes.errors import DataError, Note, kind_of
 from evtbayes.model.inputs import as_stored, check_aligned, index_of, labels_of, present_values, years_at
 from evtbayes.model.intervals import boundary_above, read_intervals
-from evtbayes.records.meaning import is_as_extracted, tail_of
+from evtbayes.records.meaning import is_as_extracted, is_whole, tail_of
 from evtbayes.records.runs import clock, peaks_on_clock
-from evtbayes.records.timeline import YEAR, observed_years, seconds, tidy_order, timed
+from evtbayes.records.timeline import YEAR, observed_years, sampling, seconds, tidy_order, timed
 
 
 class RawSeries:
@@ -31,7 +31,7 @@ class RawSeries:
         self.x, self.labels, attrs = x, labels_of(x), getattr(x, "attrs", {})
         self.tail, self.warnings = tail_of(x, tail)
         self.sign = tail_sign(self.tail)
-        if per_year is None and years is None:
+        if per_year is None and years is None and (is_whole(x) or attrs.get("per_year") == 1):
             years, per_year = (
                 (attrs.get("years"), None) if "exceedances" in attrs else (None, attrs.get("per_year"))
             )
@@ -61,6 +61,13 @@ class RawSeries:
     @property
     def irregular(self) -> bool:
         return self.years is not None
+
+    @cached_property
+    def has_steps(self) -> bool:
+        """Whether neighbouring rows are neighbours in time, as they are not in a list of events."""
+        if not self.irregular:
+            return True
+        return self.times is not None and self.times.is_unique and sampling(self.times).regular
 
     @cached_property
     def durations(self) -> np.ndarray | None:

@@ -17,7 +17,7 @@ from evtbayes.model.history import with_history
 from evtbayes.model.inputs import index_of, labels_of, years_at
 from evtbayes.model.intervals import read_intervals
 from evtbayes.records.columns import holds_years, time_part
-from evtbayes.records.meaning import tail_of
+from evtbayes.records.meaning import is_whole, tail_of
 
 _FAMILIES = ("gev", "gumbel")
 _LABELS = re.compile(r"date|time|index|id|block|unnamed: \d+", re.IGNORECASE)
@@ -41,14 +41,21 @@ def _block_fields(
     when = years_at(index_of(y), present) if present.size > 1 else None
     read = read_formulas(y, data, present.size, one_of(family, _FAMILIES, "family"), **formulas)
     fields = labels_of(y) | read.fields(present)
+    attrs = getattr(y, "attrs", {}) if is_whole(y) else {}
     blocks, doubts = read_per_year(y, per_year, when, bool(read.texts))
+    if present.size == 1 and per_year is None:
+        blocks, doubts = 1.0, []
+        if "block" in attrs and np.ndim(y) == 1:
+            text = (
+                "These are the extremes of separate blocks, but TopK takes them as one sample's. Use "
+                "BlockMaxima."
+            )
+            doubts.append(Note(text, "not_one_sample"))
     return fields | {
         "family": family,
         "when": when,
         "per_year": blocks,
-        "block_size": as_block_size(
-            getattr(y, "attrs", {}).get("block_size") if block_size is None else block_size
-        ),
+        "block_size": as_block_size(attrs.get("block_size") if block_size is None else block_size),
         "last_year": last_year_of(fields["covariates"], when, blocks),
         "warnings": tuple(doubts),
     }

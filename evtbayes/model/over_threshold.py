@@ -101,6 +101,7 @@ class Extraction:
             when=rates.event_years(series, self.formulas, positions),
             threshold=series.sign * float(start[series.observed].max() if varies else start),
             series_size=series.observed.size,
+            of_extremes="extracted" in getattr(series.x, "attrs", {}),
             exceedances=exceedances,
             years=None if durations is None else float(durations.sum()),
             irregular=series.irregular,

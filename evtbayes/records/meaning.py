@@ -15,11 +15,15 @@ def _first_column(extremes: pd.Series | pd.DataFrame) -> pd.Series:
     return extremes if isinstance(extremes, pd.Series) else extremes.iloc[:, 0]
 
 
-def fingerprint(extremes: pd.Series | pd.DataFrame) -> dict[str, list]:
+def fingerprint(extremes: pd.Series | pd.DataFrame) -> dict[str, Any]:
     """A few of the values as they were extracted, for `attrs`."""
     column = _first_column(extremes)
     some = column.iloc[:: -(-len(column) // _KEPT)]
-    return {"extracted_at": [str(label) for label in some.index], "extracted": some.tolist()}
+    return {
+        "extracted_at": [str(label) for label in some.index],
+        "extracted": some.tolist(),
+        "extracted_count": len(column),
+    }
 
 
 def _was_negated(x: Any) -> bool:
@@ -38,6 +42,12 @@ def _was_negated(x: Any) -> bool:
     if len(pairs) < 2:
         return bool(negated > kept)
     return bool(np.cov(pairs.to_numpy(float).T)[0, 1] < 0)
+
+
+def is_whole(x: Any) -> bool:
+    """Whether no rows were dropped or merged since extraction, so that `attrs` still tell the time."""
+    count = getattr(x, "attrs", {}).get("extracted_count")
+    return count is None or count == len(x)
 
 
 def is_as_extracted(x: Any) -> bool:

@@ -90,6 +90,8 @@ def test_peaks_over_a_seasonal_threshold():
         level, xi, thresholds, np.exp(intercept + slope * WAVE)
     ).mean() == pytest.approx(0.01)
     assert not model.warnings and model.threshold.shape == model.values.shape
+    with pytest.warns(eb.EVTWarning, match="falls short of 72"):
+        mle.return_level(0.2, over=YEAR.assign(threshold=thresholds), method="delta")
     with pytest.raises(eb.DataError, match="column 'threshold'"):
         mle.return_level(100, over=YEAR)
     with pytest.raises(eb.DataError, match="short of the threshold 72"):
@@ -112,15 +114,19 @@ def test_wooster(shared_csv):
     assert mle.params.tolist() == pytest.approx(
         [15.344, -9.601, -28.55, 0.5066, 0.1024, 0.5129, -0.3504], abs=2e-3
     )
+    annual = mle.return_level(100, over=model.problem.tail.seasons)
+    assert annual["lower"] < annual["estimate"] < annual["upper"] < 0
     assert fit.sampler == "direct" and kinds(fit) == ["clusters"]
 
 
 def test_natural_coordinates_give_the_charts_posterior(monkeypatch):
     x = np.linspace(0, 1, 120)
     model = eb.BlockMaxima(stats.genextreme.rvs(0.2, 2 * x, random_state=2), data={"x": x}, mu="x")
-    natural = model.fit(random_seed=1)
-    monkeypatch.setattr("evtbayes.inference.sampling._MANY_ROWS", 1000)
+    natural, profile = model.fit(random_seed=1), model.mle().interval()
+    monkeypatch.setattr("evtbayes.core.problem._MANY_ROWS", 1000)
     assert_same_posterior(natural, model.fit(random_seed=1))
+    charted = eb.BlockMaxima(model.values, data={"x": x}, mu="x").mle().interval()
+    np.testing.assert_allclose(profile, charted, atol=1e-3)
 
 
 def test_norwegian_claims(shared_csv):
@@ -223,7 +229,7 @@ def test_attribution_is_draw_by_draw_and_drops_nothing_silently():
 
 def test_the_profile_of_a_shift_is_that_of_its_slope():
     mle = trend_model("shift", np.random.default_rng(2)).mle()
-    change = mle.attribution(35, NOW, THEN).sel(quantity="change").to_array()
+    change = mle.attribution(35, NOW, THEN).sel(quantity="change").to_dataarray()
     np.testing.assert_allclose(change, 1.2 * mle.interval().loc["mu_gmst"], rtol=1e-3, atol=1e-3)
 
 

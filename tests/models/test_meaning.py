@@ -112,6 +112,27 @@ def test_blocks_that_share_a_year_may_be_months_or_stations():
     )
 
 
+def test_what_was_extracted_is_not_trusted_once_rows_have_gone():
+    monthly, peaks = records.block_maxima(FORTY, block="month"), records.decluster(FORTY, 230, 1)
+    yearly = monthly.resample("YS").max()
+    assert eb.BlockMaxima(yearly).observations.per_year == 1
+    assert kinds(eb.BlockMaxima(yearly.reset_index(drop=True))) == ["per_year"]
+    assert eb.Peaks(yearly, 270).years == pytest.approx(40, rel=0.01)
+    with pytest.raises(eb.DataError, match="years="):
+        eb.Peaks(peaks["1921":], 230)
+    with pytest.warns(eb.EVTWarning, match="one of those"):
+        eb.Peaks(peaks, 260).mle().quantile(0.99, method="delta")
+    assert kinds(eb.TopK(records.block_maxima(FORTY))) == ["not_one_sample"] and not eb.TopK(peaks).warnings
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_the_last_year_has_every_month(dated):
+    times = pd.date_range("1981", "1990-05", freq="MS").repeat(3 if dated else 1)
+    y = pd.Series(FORTY.to_numpy()[: times.size], times if dated else pd.Index(times.year, name="year"))
+    model = eb.BlockMaxima(y, per_year=12, data={"month": times.month}, mu="cos(month)")
+    assert sorted(model.problem.tail.seasons["month"]) == list(range(1, 13))
+
+
 def test_annual_maxima_with_their_own_dates_are_years():
     dates = FORTY.groupby((FORTY.index + pd.Timedelta("92D")).year).idxmax()
     assert not eb.BlockMaxima(FORTY[dates]).warnings
@@ -171,6 +192,9 @@ def test_an_automatic_run_spans_the_clusters():
     x = np.random.default_rng(5).exponential(size=8000)
     echoing = np.maximum(x, np.roll(x, 3) - 0.01)
     assert kinds(eb.Peaks(echoing, 4, 365)) == ["clusters"]
+    winters = pd.Series(echoing, DAYS[DAYS.month < 4][:8000])
+    assert kinds(eb.Peaks(winters, 4, years=89)) == ["clusters"]
+    assert eb.Peaks(winters, 4, years=89, run="auto").values.size < 0.6 * (echoing > 4).sum()
     assert eb.Peaks(echoing, 4, 365, run="auto").values.size <= (x > 4).sum()
 
 
