@@ -15,7 +15,14 @@ from evtbayes.pymc_backend.conditional import Bounded
 from evtbayes.pymc_backend.graph import observe, observe_count
 from evtbayes.pymc_backend.parameters import add_parameter
 from evtbayes.pymc_backend.pymc_prior import PyMCPrior
-from evtbayes.pymc_backend.triangular import TriangularChart, Values, linear_of, log_factor, theta_of
+from evtbayes.pymc_backend.triangular import (
+    TriangularChart,
+    Values,
+    linear_of,
+    log_factor,
+    theta_of,
+    weighted_sum,
+)
 
 # A prior may be joint, cut, or known only in NumPy. So PyMC draws from it by picking one of this many draws.
 _STOCK = 20_000
@@ -127,7 +134,5 @@ def _normal_given(problem: Problem, name: str, known: Values) -> tuple[Array, fl
     forms = np.array([parameters[each].form for each in (*others, name)]) * problem.prior.widths
     root = np.linalg.qr(forms.T, mode="r")
     slopes = np.linalg.solve(root[:-1, :-1], root[:-1, -1])
-    mean = parameters[name].offset
-    for slope, each in zip(slopes, others, strict=True):
-        mean = mean + slope * (linear_of(problem, each, known, pt) - parameters[each].offset)
-    return mean, float(abs(root[-1, -1]))
+    deviations = [linear_of(problem, each, known, pt) - parameters[each].offset for each in others]
+    return parameters[name].offset + weighted_sum(slopes, deviations, pt), float(abs(root[-1, -1]))

@@ -31,6 +31,11 @@ _KNEE = 2.0  # standard deviations
 _MOST_CURVED = 4  # with more earlier parameters than this, a regression on them is linear
 
 
+def weighted_sum(weights: np.ndarray, values: list[Array], xp: Any) -> Array:
+    """In a graph, a few terms compile best one by one, and many as a product of vectors."""
+    return combine(weights, values) if np.count_nonzero(weights) <= 4 else xp.dot(weights, xp.stack(values))
+
+
 def linear_of(problem: Problem, name: str, values: Values, xp: Any = np) -> Array:
     """The parameter on the scale on which it is linear in theta."""
     parameter = problem.parameters[name]
@@ -53,7 +58,8 @@ def theta_of(problem: Problem, values: Values, xp: Any = np) -> list[Array]:
     inverse = np.linalg.inv(forms / sizes[:, None]) / sizes
     linear = [linear_of(problem, name, values, xp) - parameters[name].offset for name in values]
     zero = xp.zeros(np.shape(linear[0]) if linear and xp is np else ())
-    return [zero + combine(row[[list(parameters).index(name) for name in values]], linear) for row in inverse]
+    columns = [list(parameters).index(name) for name in values]
+    return [zero + weighted_sum(row[columns], linear, xp) for row in inverse]
 
 
 @dataclass(frozen=True)
@@ -117,7 +123,11 @@ class TriangularChart:
             self.order[loose] = sorted(
                 self.order[loose], key=lambda name: name not in problem.prior.marginals
             )
-        spread = np.random.default_rng(0).standard_normal((len(names), _POINTS))
+        # With covariates, the limits of the last parameter take a number for every row and point.
+        rows = 1 if problem.parameters.predictors.stationary else problem.observations.row_count
+        self._step = max(8, 2**20 // rows)
+        count = max(min(_POINTS, 20 * self._step), 400, 10 * len(names))
+        spread = np.random.default_rng(0).standard_normal((len(names), count))
         points = problem.mode.point[:, None] + problem.mode.root @ spread
         self._cloud = problem.parameters.named(problem.target.theta(points))
 
@@ -131,20 +141,16 @@ class TriangularChart:
 
     def coordinate(self, name: str, earlier: Values, xp: Any = np) -> tuple[Coordinate, list[Array]]:
         """The coordinate of a parameter and what it is given, from the values of all before it."""
-        cloud = {each: self._cloud[each] for each in earlier}
+        problem, cloud, parts = self._problem, self._cloud, []
         with np.errstate(all="ignore"):
-            plain, given = self._within_support(name, cloud, np)
-            u = plain.encode(self._cloud[name], *given)
-            linear = np.array([self._linear(each, cloud, np) for each in cloud]).reshape(-1, _POINTS)
-        kept = np.isfinite(u) & np.isfinite(linear).all(axis=0)
-        centre, log_spread = _regress(
-            u[kept], linear[:, kept], [self._linear(e, earlier, xp) for e in earlier], xp
-        )
-        given = self._within_support(name, earlier, xp)[1]
-        return Damped(_Standardised(plain), _KNEE), [centre, log_spread, *given]
-
-    def _linear(self, name: str, values: Values, xp: Any) -> Array:
-        return linear_of(self._problem, name, values, xp)
+            for start in range(0, cloud[name].size, self._step):
+                part = {each: cloud[each][start : start + self._step] for each in earlier}
+                plain, given = self._within_support(name, part, np)
+                parts.append(plain.encode(cloud[name][start : start + self._step], *given))
+            points = np.array([np.concatenate(parts), *(linear_of(problem, e, cloud) for e in earlier)])
+        points = points[:, np.isfinite(points).all(axis=0)]
+        fitted = _regress(points[0], points[1:], [linear_of(problem, e, earlier, xp) for e in earlier], xp)
+        return Damped(_Standardised(plain), _KNEE), [*fitted, *self._within_support(name, earlier, xp)[1]]
 
     def _within_support(self, name: str, earlier: Values, xp: Any) -> tuple[Coordinate, list[Array]]:
         problem, (low, high) = self._problem, self.limits(name)
@@ -202,13 +208,15 @@ def _regress(u: np.ndarray, points: np.ndarray, earlier: list[Array], xp: Any) -
         return u.mean(), np.log(u.std())
     mean = points.mean(axis=1)
     whiten = np.linalg.inv(np.linalg.qr((points.T - mean) / np.sqrt(u.size), mode="r")).T
-    curved = len(earlier) <= _MOST_CURVED
+    if len(earlier) > _MOST_CURVED:
+        z = whiten @ (points - mean[:, None])
+        slopes = z @ u / u.size
+        centre = weighted_sum(slopes @ whiten, [each - m for each, m in zip(earlier, mean, strict=True)], xp)
+        return u.mean() + centre, np.log((u - slopes @ z).std())
 
     def terms(linear: Any, xp: Any) -> tuple[list[Array], list[Array]]:
         """Those of the mean and of the spread. Neither grows fast, as they are used far beyond the points."""
         z = [combine(row, [each - m for each, m in zip(linear, mean, strict=True)]) for row in whiten]
-        if not curved:
-            return z, []
         roots = [xp.sqrt(9 + each**2) for each in z]
         crossed = [z[i] * z[j] / xp.sqrt(roots[i] * roots[j]) for i in range(len(z)) for j in range(i)]
         return [*z, *roots, *crossed], [each / root for each, root in zip(z, roots, strict=True)]

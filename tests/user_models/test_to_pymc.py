@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import evtbayes as eb
-from tests.catalogue import CATALOGUE, DAYS, MAXIMA, SERIES, YEARS
+from tests.catalogue import CATALOGUE, DAYS, MAXIMA, SERIES, TOP, YEARS
 from tests.monte_carlo import assert_quantiles
 
 pytestmark = [
@@ -28,7 +28,7 @@ def maxima(**options):
 
 
 # One for each order of the parameters; tests/models/test_likelihoods.py has every way of observing.
-KINDS = "censored minima", "top k trend", "one sample", "troughs", "peaks trend", "truncated frechet"
+KINDS = "censored minima", "one sample", "troughs", "peaks trend", "truncated frechet"
 MODELS = {name: CATALOGUE[name][0] for name in KINDS} | {
     "troughs as a process": lambda: eb.PointProcess(-SERIES, -5, 50, tail="lower"),
     "flat": maxima(prior="flat"),
@@ -40,6 +40,7 @@ MODELS = {name: CATALOGUE[name][0] for name in KINDS} | {
     ),
     "a prior on a slope": maxima(data=YEARS, mu="year", prior={"mu_year": eb.priors.normal(0, 0.1)}),
     "a prior on the last": maxima(data=WARMTH, xi="t", prior={"xi_intercept": eb.priors.normal(0, 0.1)}),
+    "many terms": lambda: eb.TopK(-TOP, tail="lower", data=YEARS[:25], mu="year + site + I(year**2)"),
     "fixed xi": maxima(xi=-0.2),
     "fixed xi, trend in mu": maxima(xi=0.2, data=YEARS, mu="year"),
     "fixed xi, trend in sigma": maxima(xi=-0.2, data=YEARS, sigma="year"),
