@@ -1,5 +1,6 @@
 import arviz as az
 import numpy as np
+import nutpie
 import pymc as pm
 import pytensor
 import pytest
@@ -109,8 +110,9 @@ def test_both_kinds_of_coordinates_give_the_posterior_of_quadrature_and_hardly_d
         with pm.Model("shape_last"):
             mu = pm.Normal("mu", 10, 5)
             eb.GEV("y", *eb.gev_parameters(Y, mu=mu, sigma=SIGMA[0](), xi=XI_BOUNDED[0]()), observed=Y)
-    idata = pm.sample(model=model, chains=4, cores=1, random_seed=1, progressbar=False)
-    # Over 70 seeds the mean count is 0.17, so 4 (0.1% of the draws) has a Poisson probability of 3e-5.
+    compiled = nutpie.compile_pymc_model(model, var_names=[variable.name for variable in model.free_RVs])
+    idata = nutpie.sample(compiled, chains=4, cores=1, seed=1, progress_bar=False)
+    # Over 40 runs the mean count is 0.1, so 4 (0.1% of the draws) has a Poisson probability of 4e-6.
     assert int(idata.sample_stats["diverging"].sum()) < 4
 
     middles = (np.arange(50) + 0.5) / 50
