@@ -11,6 +11,7 @@ from evtbayes.checks import plural
 from evtbayes.classical.samples import as_counts
 from evtbayes.core.law import Law, Named
 from evtbayes.core.margins import Margin, bounds_of, margin_of
+from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
 from evtbayes.plots.common import in_chunks, quantity_of, some_draws, thinned
@@ -68,12 +69,21 @@ class Group:
     def in_intervals(self) -> np.ndarray:
         return self.kinds[0] & (self.ends[0] < self.ends[1])
 
+    def _narrowed(self) -> np.ndarray:
+        """An event whose limits straddle the threshold of its period is taken to have passed it."""
+        observations, ends = self.posterior.observations, self.ends.copy()
+        if observations.history is not None:
+            marks = np.append(np.full(len(observations.gauged), np.nan), _marks(observations))[self.index]
+            straddles = self.in_intervals & (ends[0] <= marks) & (marks <= ends[1])
+            ends[int(observations.direction < 0), straddles] = marks[straddles]
+        return ends
+
     @cached_property
     def values(self) -> np.ndarray:
         """A censored value is its limit. The fitted law spreads those that share an interval over it."""
-        (low, high), (_, censored, below) = self.ends, self.kinds
+        (low, high), (_, censored, below) = self._narrowed(), self.kinds
         recorded = self.posterior.observations.values.ravel()[self.index]
-        values = np.where(censored, low, np.where(below, high, recorded))
+        values = np.select([censored, below, self.historical], [low, high, (low + high) / 2], recorded)
         if self.as_recorded or not (inside := self.in_intervals).any():
             return values
         ties = pd.Series(0, np.flatnonzero(inside)).sample(frac=1, random_state=0)
@@ -161,6 +171,22 @@ class Group:
             which = "Rounded values" if observations.rounding else "Values known within limits"
             notes.append(f"{which} are placed in their intervals by the fitted law.")
         return notes
+
+
+def _marks(observations: Observations) -> np.ndarray:
+    """For each block of the history, the threshold of the shortest period that holds it; NaN for none."""
+    table = pd.DataFrame(observations.history)
+    near, far = table[["lower", "upper"]].to_numpy().T[:: observations.direction]
+    first, last, marks = (
+        table["first_year"].to_numpy(),
+        table["last_year"].to_numpy(),
+        np.full(len(table), np.nan),
+    )
+    periods = np.flatnonzero(np.isinf(near))
+    for period in periods[np.argsort((first - last)[periods])]:
+        undated = np.isnan(first) & (periods.size == 1)
+        marks[undated | ((first[period] <= first) & (last <= last[period]))] = far[period]
+    return np.repeat(marks, table["count"].astype(int))
 
 
 def is_pooled(posterior: Posterior) -> bool:

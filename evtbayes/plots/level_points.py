@@ -65,6 +65,7 @@ def _table(
     tables = []
     for kind, (mask, period, level) in enumerate(zip(group.kinds, periods, levels, strict=True)):
         own = np.flatnonzero(mask)[np.argsort(values[mask], kind="stable")][shown(int(mask.sum()))]
+        level = np.where(wide[own] & np.isfinite(ends[:, own]).all(axis=0), ends[:, own].mean(axis=0), level)
         columns = (
             period,
             level,

@@ -133,7 +133,7 @@ def _along(timing: Periods, covariate: str, grid: np.ndarray, periods: Any, prob
     places = [moved(timing.posterior, timing.place, covariate, value) for value in grid]
     if timing.place.pooled:
         tables = [
-            timing.table(timing.question(periods, place), prob, len(places)).assign(x=value)
+            timing.table(timing.question(periods, place), prob, 4 * len(places)).assign(x=value)
             for place, value in zip(places, grid, strict=True)
         ]
         return pd.concat(tables).sort_values("period", kind="stable", ignore_index=True)
