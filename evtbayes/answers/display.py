@@ -35,14 +35,16 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
             with np.errstate(invalid="ignore"):
                 gaps = np.abs(row[[i for i in ends if i < row.size and not is_chance[i]]] - row[0])
         gaps = gaps[np.isfinite(gaps) & (gaps > 1e-14 * abs(row[0]))]
-        texts = iter(_rounded(row[np.logical_not(is_chance)], gaps.min() if gaps.size else None))
+        texts = iter(
+            _rounded(row[np.logical_not(is_chance)], gaps.min() if gaps.size else None, "se" not in table)
+        )
         rows.append(
             [number(x, 2) if chance else next(texts) for x, chance in zip(row, is_chance, strict=True)]
         )
     return pd.DataFrame(rows, table.index, table.columns)
 
 
-def _rounded(values: np.ndarray, uncertainty: float | None) -> list[str]:
+def _rounded(values: np.ndarray, uncertainty: float | None, has_ends: bool) -> list[str]:
     """To the second digit of the uncertainty. A far end of an interval is known less well still."""
     if uncertainty is None:
         return [number(value) for value in values]
@@ -52,7 +54,7 @@ def _rounded(values: np.ndarray, uncertainty: float | None) -> list[str]:
         if not np.isfinite(value):
             texts.append(number(value))
             continue
-        distance = max(abs(value - values[0]), uncertainty)
+        distance = max(abs(value - values[0]) * has_ends, uncertainty)
         place = max(finest, _power(distance) - 1)
         if place < 0 or (finest < 0 and distance < 4 * uncertainty):
             place = max(finest, place - 1)  # so that a row keeps one number of decimals

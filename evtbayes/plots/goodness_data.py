@@ -32,11 +32,9 @@ def _joined(groups: list[Group], tables: list[pd.DataFrame], prob: float) -> pd.
     return table
 
 
-def _by_position(
-    fit: Fitted | Posterior, prob: float, rank: Any, columns: Callable[..., dict[str, Any]]
-) -> pd.DataFrame:
+def _by_position(groups: list[Group], prob: float, columns: Callable[..., dict[str, Any]]) -> pd.DataFrame:
     """`columns` gets a group, its ordered values, their positions and the ends of those's sampling range."""
-    groups, tails = groups_of(posterior_of(fit), rank), (1 + as_probability(prob) * np.array([[-1], [1]])) / 2
+    tails = (1 + as_probability(prob) * np.array([[-1], [1]])) / 2
     tables = []
     with np.errstate(all="ignore"):
         for group in groups:
@@ -85,7 +83,7 @@ def qq_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) ->
             "scatter_upper": _medians(law.quantile(scatter[1, :, None])),
         }
 
-    return _by_position(fit, prob, rank, columns)
+    return _by_position(groups_of(posterior_of(fit), rank), prob, columns)
 
 
 def pp_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) -> pd.DataFrame:
@@ -108,13 +106,16 @@ def pp_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) ->
     >>> round(eb.plots.pp_data(fit)["empirical"].iloc[0].item() * 66)
     1
     """
+    return pp_of(groups_of(posterior_of(fit), rank), prob)
 
+
+def pp_of(groups: list[Group], prob: float) -> pd.DataFrame:
     def columns(group: Group, ordered: np.ndarray, p: np.ndarray, scatter: np.ndarray) -> dict[str, Any]:
         model = band(group.reference().cdf(ordered), prob)
         ends = {"scatter_lower": scatter[0], "scatter_upper": scatter[1]}
         return {"empirical": p, "model": model.pop("estimate"), **model, **ends}
 
-    return _by_position(fit, prob, rank, columns)
+    return _by_position(groups, prob, columns)
 
 
 def density_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) -> Layers:

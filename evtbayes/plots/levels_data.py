@@ -14,7 +14,7 @@ from evtbayes.core.law import Counting
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError, FitError
 from evtbayes.inference.maximum import Maximum
-from evtbayes.plots.common import Fitted, Layers, posterior_of, quantity_of
+from evtbayes.plots.common import Fitted, Layers, posterior_of, quantity_of, thinned
 from evtbayes.plots.groups import is_pooled
 from evtbayes.plots.level_points import observed_levels
 from evtbayes.plots.periods import Periods
@@ -91,6 +91,8 @@ def _past(period: float, timing: Periods) -> float:
 def _curve(
     timing: Periods, place: Place, shortest: float, longest: float | None, prob: float
 ) -> pd.DataFrame:
+    if place.pooled:
+        shortest = max(shortest, _past_thresholds(timing, place))
     longest = _past(shortest, timing) if longest is None else as_number(longest, "max_period")
     if longest <= shortest:
         raise DataError(f"max_period must be longer than {shortest:.4g}, where the curve starts.")
@@ -102,14 +104,17 @@ def _curve(
         # Closer together near 1, where the curve of a probability plunges.
         most, fewest = -np.log1p(-1 / np.array([shortest, longest]))
         periods = np.append(-1 / np.expm1(-np.geomspace(most, fewest, count))[:-1], longest)
-    question = timing.question(periods, place)
-    table, limit = timing.table(question, prob), question.setting.counting.threshold
-    if place.pooled and limit is not None:
-        # Short of its most extreme threshold, a year has seasons of which the model says nothing.
-        sign = question.setting.direction
-        beyond = sign * table["estimate"] >= np.max(sign * limit)
-        table = table[beyond].reset_index(drop=True) if beyond.sum() > 2 else table
-    return table
+    return timing.table(timing.question(periods, place), prob)
+
+
+def _past_thresholds(timing: Periods, place: Place) -> float:
+    """The period of a year's most extreme threshold, short of which some seasons are not described."""
+    setting = timing.setting(place.sampled)
+    if (limit := setting.counting.threshold) is None:
+        return 0.0
+    level = np.full((1, 1, 1), setting.direction * np.max(setting.direction * limit))
+    with np.errstate(all="ignore"):
+        return float(1.01 / np.median(setting.curve(thinned(timing.posterior.named, 200)).chance(level)))
 
 
 def _at_the_maximum(posterior: Posterior, question: Question) -> tuple[Any, list[str]]:

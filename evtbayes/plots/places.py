@@ -1,5 +1,6 @@
 """The covariates at which levels are drawn and reported, and the words for them."""
 
+import re
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -12,6 +13,8 @@ from evtbayes.core.covariates import as_table
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
 
+_MIDNIGHT = re.compile(r"(?<=\d)T00:00:00[.0]*$")  # as given draws label their dates
+_SEASONS = ("month", "season", "week", "day", "dayofyear")
 _FEWEST_OWN = 5  # values of a station, for it to be drawn alone
 
 
@@ -42,18 +45,29 @@ class Place:
     def phrase(self, without: str | None = None, sourced: bool = False) -> str:
         """Such as "at year = 1981"; nothing if there is nothing to say."""
         name, source = self.name(without), f" ({self.source})" * bool(sourced and self.source)
-        return name and f"{'over a year with' if self.pooled else 'at'} {name}{source}"
+        several = self.table is not None and len(self.table) > 1
+        return name and f"{'over a year with' if several else 'at'} {name}{source}"
 
 
 def _describe(name: str, column: pd.Series) -> str:
     if column.nunique() == 1:
         value = column.iloc[0]
-        return f"{name} = {value:z.8g}" if isinstance(value, float) else f"{name} = {value}"
+        return (
+            f"{name} = {value:z.8g}"
+            if isinstance(value, float)
+            else f"{name} = {_MIDNIGHT.sub('', str(value))}"
+        )
     if column.dtype.kind != "f":
         return f"{column.nunique():,} values of {name}"
-    digits = 2 - int(np.floor(np.log10(np.ptp(column))))
+    digits = 2 - round(np.log10(np.ptp(column)))
     low, high = (round(end, max(digits, 0)) for end in (column.min(), column.max()))
     return f"{name} from {low:z.10g} to {high:z.10g}"
+
+
+def _season_dims(posterior: Posterior) -> list[str]:
+    """The dimensions of given draws that divide a year."""
+    finer = posterior.observations.over_threshold or (posterior.observations.per_year or 1) > 1
+    return [dim for dim in _SEASONS if finer and posterior.problem is None and dim in posterior.coords]
 
 
 def places_of(posterior: Posterior, at: Any = None, over: Any = None) -> list[Place]:
@@ -64,6 +78,8 @@ def places_of(posterior: Posterior, at: Any = None, over: Any = None) -> list[Pl
     known = regression.covariates
     if known is None:
         return [Place()]
+    if at is None and over is None and (dims := _season_dims(posterior)):
+        over = known[dims].drop_duplicates()
     if at is None and over is None:
         if seasons is not None:
             return [Place(regression.locate(seasons).table, True, "the last whole year of the data")]
@@ -74,7 +90,8 @@ def places_of(posterior: Posterior, at: Any = None, over: Any = None) -> list[Pl
     assert asked.table is not None
     # Dimensions of given draws that were not named are kept, each label apart.
     kept = [known[dim].unique() for dim in asked.dims]
-    tables = [asked.table.assign(**dict(zip(asked.dims, labels, strict=True))) for labels in product(*kept)]
+    table = asked.table.astype({name: float for name in asked.table if known[name].dtype.kind == "f"})
+    tables = [table.assign(**dict(zip(asked.dims, labels, strict=True))) for labels in product(*kept)]
     if over is not None:
         return [Place(table, True, "the last asked for" * (len(tables) > 1)) for table in tables]
     rows = pd.concat(tables, ignore_index=True)
@@ -88,9 +105,11 @@ def _rows(table: pd.DataFrame | None, source: str) -> list[Place]:
 
 def is_one_season(posterior: Posterior, place: Place) -> bool:
     """Whether the year asked about is all like one of its seasons, so that its level is not annual."""
-    if place.table is None or posterior.tail.seasons is None:
+    if place.table is None:
         return False
-    return len(place.table.drop_duplicates()) == 1
+    if dims := _season_dims(posterior):
+        return len(place.table[dims].drop_duplicates()) == 1
+    return posterior.tail.seasons is not None and len(place.table.drop_duplicates()) == 1
 
 
 def own_values(posterior: Posterior, place: Place) -> np.ndarray:
@@ -109,7 +128,7 @@ def is_seasonal(posterior: Posterior, name: str) -> bool:
     """Whether a covariate runs through most of its range within a year."""
     year, known = posterior.tail.seasons, posterior.tail.regression.covariates
     if year is None or known is None or name not in year:
-        return False
+        return name in _season_dims(posterior)
     if known[name].dtype.kind != "f":
         return bool(year[name].nunique() > 1)
     return bool(np.ptp(year[name]) > np.ptp(known[name]) / 2)

@@ -55,15 +55,12 @@ def threshold_average_data(
     >>> eb.plots.threshold_average_data(fit)["peaks"].tolist()
     [570, 152]
     """
-    posterior, prob = posterior_of(fit), as_probability(prob)
+    timing, prob, rows = Periods.of(posterior_of(fit), at, over), as_probability(prob), []
+    posterior, observations = timing.posterior, timing.posterior.observations
     if not posterior.candidates:
         raise DataError(
-            "This plot is for a fit with threshold='average'. For the data alone, use threshold_stability."
+            "This plot is for levels from threshold='average'. For the data alone, use threshold_stability."
         )
-    observations = posterior.observations
-    if observations.period_unit == "observation" and observations.all_exceedances is not None:
-        raise DataError("The levels of cluster peaks need a time scale: give the model per_year= or years=.")
-    timing, rows = Periods.of(posterior, at, over), []
     period = timing.usual_periods()[-1] if period is None else as_number(period, "period")
     for problem, weight in posterior.candidates:
         threshold = problem.observations.threshold

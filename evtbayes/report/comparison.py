@@ -89,6 +89,10 @@ def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
             "The parameters, and all of maximum likelihood, are for the weightiest threshold, "
             f"{threshold:z.6g}. The posterior's levels are the average's."
         )
+    if problem.observations.cluster is not None:
+        notes.append(
+            "All of these are for single exceedances, with the likelihood discounted for their clustering."
+        )
     if problem.observations.formulas:
         notes.append("A name such as mu_x is the change for one unit of the term x.")
     try:

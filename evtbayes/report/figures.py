@@ -2,7 +2,8 @@
 
 import warnings
 from base64 import b64encode
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from io import BytesIO
 from typing import Any, NamedTuple
@@ -35,7 +36,7 @@ class Picture(NamedTuple):
     caption: str
 
 
-def _picture(
+def picture(
     name: str, caption: str, panels: Sequence[Callable[[Axes], Any]], columns: int = 1, height: float = 3.9
 ) -> Picture:
     """Drawn without pyplot, so that no backend is chosen and no figure is left open."""
@@ -48,14 +49,21 @@ def _picture(
     return Picture(name, "data:image/svg+xml;base64," + b64encode(buffer.getvalue()).decode(), caption)
 
 
+@contextmanager
+def page_style() -> Iterator[None]:
+    """The user's Matplotlib style neither affects the page nor is changed by it."""
+    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
 def draw_all(
     posterior: Posterior, answer: Answer, event: Event | None, where: Where
 ) -> dict[str, list[Picture]]:
     """The figures of each section of the page, but for those that need data or a prior which is not there."""
     asked = {"prob": answer.prob, "at": where.at, "over": where.over}
     has_values = bool(posterior.observations.values.size)
-    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+    with page_style():
         return {
             "answer": [_levels(posterior, answer, asked)],
             "event": _event(posterior, event, answer.prob),
@@ -69,7 +77,7 @@ def _levels(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> Pict
     longest = answer.periods[-1] if answer.periods[-1] > answer.timing.horizon else None
     panel = partial(plots.return_level, posterior, max_period=longest, **asked)
     caption = "The band is the uncertainty of the curve, not a range for the observations."
-    return _picture("Return levels", caption, [panel], height=4.1)
+    return picture("Return levels", caption, [panel], height=4.1)
 
 
 def _event(posterior: Posterior, event: Event | None, prob: float) -> list[Picture]:
@@ -77,7 +85,7 @@ def _event(posterior: Posterior, event: Event | None, prob: float) -> list[Pictu
         return []
     panel = partial(plots.attribution, posterior, event.level, *event.cases, prob=prob)
     caption = "Where the event's line crosses each curve is its return period under those covariates."
-    return [_picture("The event", caption, [panel])]
+    return [picture("The event", caption, [panel])]
 
 
 def _record(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> list[Picture]:
@@ -87,7 +95,7 @@ def _record(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> list
         caption = (
             "The gauged record and the history. In a shaded period, only the events drawn passed its edge."
         )
-        pictures.append(_picture("Chronology", caption, [partial(plots.chronology, posterior)], height=3.3))
+        pictures.append(picture("Chronology", caption, [partial(plots.chronology, posterior)], height=3.3))
     if not is_pooled(posterior) and (varies or (observations.values.size and not pictures)):
         panel = partial(
             plots.trend, posterior, periods=sorted({answer.periods[0], answer.periods[-1]}), **asked
@@ -95,16 +103,16 @@ def _record(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> list
         name, caption = "The data", "The values that were fitted, with the estimated levels."
         if not observations.values.size:
             name, caption = "The levels", "The estimated levels along a dimension of the draws."
-        pictures.append(_picture(name, caption, [panel], height=3.3))
+        pictures.append(picture(name, caption, [panel], height=3.3))
     return pictures
 
 
 def _thresholds(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> list[Picture]:
-    if not posterior.candidates or answer.timing.posterior is not posterior:
+    if not answer.timing.posterior.candidates:
         return []
     panel = partial(plots.threshold_average, posterior, period=answer.periods[-1], **asked)
     caption = "A threshold's weight is set by how well its fit predicts the most extreme peaks."
-    return [_picture("The thresholds", caption, [panel], height=3.3)]
+    return [picture("The thresholds", caption, [panel], height=3.3)]
 
 
 def _priors(posterior: Posterior) -> list[Picture]:
@@ -130,7 +138,7 @@ def _priors(posterior: Posterior) -> list[Picture]:
             legend.set_in_layout(True)
 
     panels = [partial(panel, name) for name in names[-_MOST_PRIORS:]]
-    return [_picture("Prior and posterior", caption, panels, len(names) if len(names) <= 4 else 3, 2.2)]
+    return [picture("Prior and posterior", caption, panels, len(names) if len(names) <= 4 else 3, 2.2)]
 
 
 def _agreement(posterior: Posterior, answer: Answer) -> list[Picture]:
@@ -145,17 +153,17 @@ def _agreement(posterior: Posterior, answer: Answer) -> list[Picture]:
     panels: list[Callable[[Axes], Any]] = [
         partial(plot, posterior, prob=prob, rank=first) for plot in (plots.qq, plots.pp)
     ]
-    pictures = [_picture("QQ and PP plots", caption, panels, 2, 3.5)]
+    pictures = [picture("QQ and PP plots", caption, panels, 2, 3.5)]
     if first and (ranks := [group.rank for group in groups_of(posterior)][1:]):
         caption = "The same check for the less extreme ranks. If they fit badly, use fewer of them."
         panels = [partial(_rank_panel, posterior, prob, rank) for rank in ranks]
         pictures.append(
-            _picture("QQ plots by rank", caption, panels, 2 if len(ranks) in (1, 2, 4) else 3, 2.4)
+            picture("QQ plots by rank", caption, panels, 2 if len(ranks) in (1, 2, 4) else 3, 2.4)
         )
     caption = "The fitted law over a histogram of the data."
     return [
         *pictures,
-        _picture("Density", caption, [partial(plots.density, posterior, prob=prob)], height=2.9),
+        picture("Density", caption, [partial(plots.density, posterior, prob=prob)], height=2.9),
     ]
 
 
@@ -174,4 +182,4 @@ def _replicates(posterior: Posterior) -> Picture:
     panels = [
         partial(plots.predictive_check, posterior, statistic=name) for name in ("extreme", "median", "iqr")
     ]
-    return _picture("Posterior predictive checks", caption, panels, 3, 2.6)
+    return picture("Posterior predictive checks", caption, panels, 3, 2.6)

@@ -8,6 +8,8 @@ from matplotlib.figure import Figure
 
 import evtbayes as eb
 from evtbayes import plots
+from evtbayes.plots import style
+from evtbayes.plots.common import Spacing
 from tests.plots import zoo
 from tests.plots.zoo import fit_of
 
@@ -37,7 +39,29 @@ def tick_labels(axis):
     return axis.get_major_formatter().format_ticks([t for t in axis.get_majorticklocs() if low <= t <= high])
 
 
-@pytest.mark.parametrize("name", zoo.MODELS)
+# These are drawn as others in the list are, and have their numbers tested.
+LIKE_OTHERS = (
+    "tiny",
+    "huge",
+    "shifted",
+    "process_trend",
+    "winters",
+    "blocks",
+    "rounded",
+    "peaks_rare",
+    "danish",
+    "fixed_xi",
+    "scaled",
+    "warmed",
+    "winter_peaks",
+    "months",
+    "truncated_gumbel",
+    "truncated_gumbel_min",
+    "truncated_frechet",
+)
+
+
+@pytest.mark.parametrize("name", [name for name in zoo.MODELS if name not in LIKE_OTHERS])
 def test_every_model_has_four_panels_that_show_all_their_points(name):
     figure = fit_of(name).plot()
     assert len(figure.axes) == 4
@@ -159,6 +183,12 @@ def test_the_trend_holds_other_covariates_and_says_so():
         (lambda fit: plots.trend(fit, covariate="year"), "no covariates"),
         (lambda fit: plots.prior_posterior(fit, parameter="shape"), "'mu', 'sigma', 'xi'"),
         (lambda fit: plots.predictive_check(fit, statistic="mode"), "'extreme'"),
+        (lambda fit: plots.qq(fit_of("given_bare")), "needs the data"),
+        (lambda fit: plots.predictive_check(fit_of("given_bare")), "needs the data"),
+        (lambda fit: plots.trend(fit_of("given_bare")), "needs the data"),
+        (lambda fit: plots.threshold_average(fit), "threshold='average'"),
+        (lambda fit: plots.chronology(fit_of("peaks")), "one maximum"),
+        (lambda fit: plots.attribution(fit, 4, {"x": 1}, {"x": 0}), "give the model one"),
         (lambda fit: plots.k_stability(zoo.venice()), "eb.TopK"),
         (lambda fit: plots.k_stability(fit), "needs a TopK"),
         (lambda fit: plots.tail_index(-zoo.pirie()), "positive"),
@@ -186,3 +216,50 @@ def test_arviz_draws_traces_and_pairs():
     ]
     assert [len(cloud) for cloud in clouds] == [1000] * 3
     assert set(idata["posterior"]["xi"].values.ravel()) <= set(clouds[-1].ravel())
+
+
+@pytest.mark.parametrize("name", ["given_years", "given_peaks", "given_bare", "given_bare_peaks"])
+def test_given_draws_have_the_panels_that_their_data_allow(name):
+    fit = fit_of(name)
+    assert len(fit.plot().axes) == (1 if "bare" in name else 4)
+    with pytest.raises(eb.DataError, match="only its draws"):
+        plots.prior_posterior(fit)
+
+
+def test_a_band_that_leaves_the_plot_is_explained():
+    fit = fit_of("peaks")
+    ax, top = plots.return_level(fit, new_axes()), plots.return_level_data(fit).fitted["upper"].max()
+    assert top > ax.get_ylim()[1] and f"runs off the top, to {round(top, -1):.0f}." in notes(ax)
+    assert "runs off" not in notes(plots.return_level(fit_of("flat"), new_axes()))
+
+
+@pytest.mark.parametrize(
+    ("kind", "low", "high"),
+    [("log", 1e-6, 10), ("log", 0.02, 3e7), ("log", 4e6, 6e9), ("asinh", -5, 1e11), ("linear", 3.9, 6.1)],
+)
+def test_an_axis_has_one_style_of_number(kind, low, high):
+    style.view(ax := new_axes(), "y", Spacing(kind), low, high)
+    labels = [label for label in tick_labels(ax.yaxis) if label != "0"]
+    powers = {any(digit in label for digit in "⁰¹²³⁴⁵⁶⁷⁸⁹") for label in labels}
+    assert len(labels) > 2 and len(powers) == 1
+    assert kind != "linear" or len({len(label.partition(".")[2]) for label in labels}) == 1
+
+
+def test_the_new_plots_draw_their_twins():
+    fit = fit_of("history")
+    ax, table = plots.chronology(fit, new_axes()), plots.chronology_data(fit)
+    events = table[table["kind"] == "event"]
+    np.testing.assert_array_equal(line(ax, "Historical").get_xdata(), events["first_year"])
+    *shaded, whiskers, _ = ax.collections
+    assert [area.get_paths()[0].vertices[:, 1].max() for area in shaded] == [21, 17]
+    np.testing.assert_array_equal(np.array(whiskers.get_segments())[..., 1], events[["at_least", "at_most"]])
+    ax, table = (
+        plots.threshold_average(fit_of("average"), new_axes()),
+        plots.threshold_average_data(fit_of("average")),
+    )
+    np.testing.assert_array_equal(
+        line(ax, "One threshold alone").get_xydata(), table[["threshold", "estimate"]]
+    )
+    assert notes(ax).split()[:3] == [f"{weight:.0%}" for weight in table["weight"]]
+    ax = plots.attribution(fit_of("warmed"), 37, {"gmst": 1}, {"gmst": -0.3}, new_axes())
+    assert list(line(ax, "The event, 37").get_ydata()) == [37, 37] and "cannot occur" in notes(ax)

@@ -5,10 +5,11 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import optimize, special, stats
 
 import evtbayes as eb
 from evtbayes import plots
+from evtbayes.plots.periods import Periods
 from evtbayes.plots.positions import positions
 from tests.plots import zoo
 from tests.plots.zoo import fit_of, quiet_fit
@@ -355,3 +356,220 @@ def test_each_value_keeps_its_year_when_rows_are_shuffled(make):
     first = observed[observed["rank"] == 1]
     assert len(first) > 25
     np.testing.assert_array_equal(first["value"], pd.Series(GUMBEL, YEARS)[first["x"].astype(int)])
+
+
+def test_hirsch_and_stedinger_by_hand():
+    """Of 100 years, 3 passed 50. Of the other 20 years in which 30 could be told, 4 passed it."""
+    exact = np.array([*range(1, 7), 31, 32, 33, 34, 55, 60, 70], float)
+    found = positions(exact, np.empty(0), below=np.repeat([30.0, 50.0], [10, 77]))
+    over_30 = 0.03 + 0.97 * 4 / 20
+    expected = [
+        *(1 - over_30) * np.arange(1, 7) / 7,
+        *(0.97 - 0.194 * np.arange(4, 0, -1) / 5),
+        0.9775,
+        0.985,
+        0.9925,
+    ]
+    np.testing.assert_allclose(found.exact, expected)
+    assert found.mass.sum() == pytest.approx(1)
+    # The largest of 100 years is below a Beta(100, 1) share of the law.
+    assert (found.centre[-1], found.size[-1]) == pytest.approx((100 / 101, 101))
+
+
+def test_censoring_on_both_sides_gives_the_likeliest_masses():
+    exact, at_least, at_most = (
+        np.array([1.0, 3, 3.5, 5, 7]),
+        np.array([2.0, 4, 4, 6]),
+        np.array([2.0, 4, 6, 6]),
+    )
+    band = np.searchsorted([2, 4, 6], exact)
+
+    def deviance(logs):
+        mass = special.softmax(logs)
+        under = np.cumsum(mass)
+        return -np.log([*mass[band], *under[[0, 1, 2, 2]], *(1 - under[[0, 1, 1, 2]])]).sum()
+
+    expected = special.softmax(optimize.minimize(deviance, np.zeros(4), tol=1e-10).x)
+    np.testing.assert_allclose(
+        np.bincount(band, positions(exact, at_least, below=at_most).mass), expected, atol=1e-5
+    )
+
+
+@given(st.lists(st.tuples(st.integers(0, 8), st.integers(0, 2)), max_size=30))
+def test_positions_rise_under_any_censoring(pairs):
+    exact, censored, below = (
+        np.sort([float(x) for x, k in [*pairs, (4, 0), (3, 2)] if k == kind]) for kind in range(3)
+    )
+    places = positions(exact, censored, below=below)
+    assert (np.diff([0, *places.exact, 1]) > 0).all() and (places.size > 0).all()
+    assert places.mass.sum() < 1 + 1e-9 and ((places.below > 0) & (places.below < 1)).all()
+
+
+def test_the_sampling_range_holds_with_history():
+    rng, outside = np.random.default_rng(12), []
+    for _ in range(1000):
+        x, marks = rng.random(250), np.repeat([0, 0.9, 0.98], [40, 60, 150])
+        exact = np.sort(x[x > marks])
+        places = positions(exact, np.empty(0), below=marks[x <= marks])
+        centre, size = places.centre[[-1, -10, 20]], places.size[[-1, -10, 20]]
+        outside.append(
+            np.abs(special.betainc(centre * size, (1 - centre) * size, exact[[-1, -10, 20]]) - 0.5) > 0.45
+        )
+    np.testing.assert_allclose(np.mean(outside, axis=0), 0.1, atol=4 * np.sqrt(0.09 / 1000))
+
+
+def test_history_is_drawn_as_events_and_thresholds():
+    fit, x = fit_of("history"), zoo.gev(350, seed=7)
+    table = plots.chronology_data(fit).set_index("first_year")
+    years = 1671 + np.flatnonzero(x[:300] > np.repeat([21, 17], [200, 100]))
+    events = table[table["kind"] == "event"]
+    assert events.index.tolist() == years.tolist() and table["count"].sum() == 350
+    assert ((events["at_least"] < x[years - 1671]) & (x[years - 1671] < events["at_most"])).all()
+    assert table[table["kind"] == "threshold"][["last_year", "at_most"]].values.tolist() == [
+        [1870, 21],
+        [1970, 17],
+    ]
+    np.testing.assert_array_equal(table.loc[1971:, "at_least"], x[300:])
+    observed = plots.return_level_data(fit).observed
+    past = observed[observed["historical"]]
+    assert len(observed) == 50 + years.size and sorted(past["at_most"]) == sorted(events["at_most"])
+    np.testing.assert_array_equal(past["level"], (past["at_least"] + past["at_most"]) / 2)
+    # Events whose limits reach their threshold count as passing it.
+    over_21 = (x[300:] >= 21).sum() + (years < 1871).sum() + (events.loc[1871:, "at_least"] >= 21).sum()
+    assert observed["period"].max() == pytest.approx(350 / over_21 * (over_21 + 1))
+    assert len(plots.trend_data(fit).observed) == 50
+
+
+def test_dry_years_keep_their_share_and_levels_stop_at_the_bound():
+    fit = fit_of("dry")
+    dry, (fitted, observed) = (fit.model.values == 0).sum(), plots.return_level_data(fit)
+    assert (
+        observed["censored_below"].sum() == dry and fitted[["lower", "predictive", "mle"]].min(axis=None) == 0
+    )
+    share = dry / 60
+    np.testing.assert_allclose(
+        plots.pp_data(fit)["empirical"], share + (1 - share) * np.arange(1, 61 - dry) / (61 - dry)
+    )
+    bins = plots.density_data(fit).observed
+    assert bins["left"].min() >= 0 and bins["estimate"] @ (bins["right"] - bins["left"]) == pytest.approx(
+        1 - share
+    )
+
+
+def test_rounded_values_are_spread_over_their_intervals():
+    fit = fit_of("rounded")
+    table = plots.qq_data(fit)
+    np.testing.assert_array_equal(table["observed"].round(), np.sort(fit.model.values))
+    # Kolmogorov's 0.1% point, against the law that made them; left as ties they are 0.39 away.
+    assert stats.kstest(table["observed"], stats.expon(4.5, 2).cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize("name", ["history", "dry", "rounded"])
+def test_predictive_checks_complete_every_interval(name):
+    fit = fit_of(name)
+    low, high = fit.model.observations.interval[:, : fit.model.values.size]
+    inside = plots.predictive_check_data(fit, statistic=lambda y: np.mean((low <= y) & (y <= high)))
+    assert (inside["observed"] == 1).all()
+    extreme = plots.predictive_check_data(fit)["observed"]
+    assert extreme.between(
+        *{"history": (30.8, 30.9), "dry": (-np.inf, -1e-9), "rounded": (low.max(), high.max())}[name]
+    ).all()
+
+
+def test_censored_ranks_are_checked_against_replicates_censored_alike():
+    fit, fourth = fit_of("topk_censored"), zoo.venice()["r4"]
+    assert plots.qq_data(fit, rank=4)["observed"].tolist() == sorted(fourth[fourth > 100])
+    limit = zoo.venice()["r1"].where(lambda level: level >= 160).min()
+    assert plots.predictive_check_data(fit).max().tolist() == [limit, limit]
+
+
+def test_seasons_give_the_annual_level_and_the_values_as_they_are():
+    fit = fit_of("months")
+    d, (fitted, observed) = draws_of(fit), plots.return_level_data(fit, max_period=100)
+    slope = next(draws for name, draws in d.items() if "cos" in name)
+    months = stats.genextreme(
+        -d["xi"], d["mu_intercept"] + slope * np.cos(np.pi * np.arange(1, 13) / 6)[:, None], d["sigma"]
+    )
+    last = fitted.iloc[-1]
+    assert 1 - months.cdf(last["predictive"]).prod(axis=0).mean() == pytest.approx(0.01, rel=1e-5)
+    assert np.median(months.cdf(last["estimate"]).prod(axis=0)) == pytest.approx(0.99, abs=1e-5)
+    assert observed["level"].tolist() == sorted(fit.model.values)[-len(observed) :]
+    assert observed["period"].iloc[-1] == pytest.approx(1 / (1 - (360 / 361) ** 12))
+    assert fitted.attrs["period"] == "Return period (years)"
+    assert "wholly of this season" in plots.return_level_data(fit, at={"month": 6}).fitted.attrs["period"]
+    assert "year" not in "".join(plots.trend_data(fit, at={"month": 6}).fitted.attrs["names"].values())
+
+
+@pytest.mark.parametrize("name", ["winters", "winter_peaks"])
+def test_a_year_of_days_is_thinned_without_moving_its_levels(name):
+    fit = fit_of(name)
+    assert Periods.of(fit.posterior).place.enough < 100
+    fitted = plots.return_level_data(fit).fitted
+    whole = fit.return_level(fitted["period"].iloc[[10, -1]], over=fit.posterior.tail.seasons).to_dataframe()
+    errors = np.abs(fitted[list(whole)].iloc[[10, -1]].to_numpy() - whole.to_numpy())
+    assert (errors.max(axis=1) < 0.005 * (whole["upper"] - whole["lower"])).all()
+    assert fitted["estimate"].min() > fit.model.observations.threshold
+
+
+def test_a_trend_in_seasons_moves_the_whole_year():
+    fit = fit_of("months_trend")
+    first = plots.trend_data(fit, periods=50).fitted.iloc[0]
+    expected = fit.return_level(50, over={"month": range(1, 13), "year": [1991] * 12})["estimate"].item()
+    assert (first["x"], first["estimate"]) == pytest.approx((1991, expected))
+    # Moved to the last year, the values rise by the trend over half the record, 1.5.
+    moved = plots.return_level_data(fit).observed["level"].to_numpy()[-60:]
+    assert np.mean(moved - np.sort(fit.model.values)[-60:]) == pytest.approx(1.5, abs=0.75)
+
+
+def test_each_threshold_of_an_average_has_its_own_level():
+    fit = fit_of("average")
+    table, alone = plots.threshold_average_data(fit, period=50), fit_of("peaks").return_level(50)
+    assert table["peaks"].tolist() == [(zoo.rain() > u).sum() for u in (15, 22, 30)]
+    np.testing.assert_array_equal(table["weight"], fit.model.threshold_weights)
+    # As in test_units_do_not_matter.
+    allowed = 1.25 * np.sqrt(2 / 500) * (alone["upper"] - alone["lower"]).item()
+    assert table["estimate"].iloc[-1] == pytest.approx(alone["estimate"].item(), abs=allowed)
+    assert table.attrs["average"]["upper"] == pytest.approx(fit.return_level(50)["upper"].item())
+    d, pp = draws_of(fit), plots.pp_data(fit)
+    law, x = stats.genpareto(d["xi"], d["threshold"], d["sigma"]), np.sort(zoo.rain()[zoo.rain() > 30])
+    assert_band(pp, "model", 1 - law.sf(x[:, None]) / law.sf(30))
+    density, own = plots.prior_posterior_data(fit, parameter="sigma"), d["threshold"] == fit.model.threshold
+    mean = np.trapezoid(density["value"] * density["posterior"], density["value"])
+    assert mean == pytest.approx(d["sigma"][own].mean(), rel=0.01)
+
+
+def test_the_attribution_plot_has_both_laws_and_the_event():
+    fit = fit_of("warmed")
+    d, (fitted, event) = draws_of(fit), plots.attribution_data(fit, 33, {"gmst": 1}, {"gmst": 0})
+    for i, (case, gmst) in enumerate({"at": 1, "against": 0}.items()):
+        law, curve = (
+            stats.genextreme(-d["xi"], d["mu_intercept"] + gmst * d["mu_gmst"], d["sigma"]),
+            fitted[fitted["case"] == case],
+        )
+        assert_band(curve, "estimate", law.isf(1 / column(curve["period"])))
+        assert_band(event.iloc[[i]], "period", 1 / law.sf([[33]]))
+
+
+def test_given_draws_are_drawn_station_by_station():
+    fit = fit_of("given_stations")
+    d, values = (
+        fit.idata["posterior"].dataset.stack(sample=("chain", "draw")),
+        fit.posterior.observations.values.reshape(60, 8),
+    )
+    law = stats.genextreme(-d["xi"].values, d["mu"].sel(station="c").values, d["sigma"].values)
+    fitted, observed = plots.return_level_data(fit, at={"station": "c"})
+    assert_band(fitted, "estimate", law.isf(1 / column(fitted["period"])))
+    assert observed["level"].tolist() == sorted(values[:, 2]) and fitted["mle"].isna().all()
+    assert observed["period"].max() == pytest.approx(61)
+    every = stats.genextreme.cdf(values[..., None], -d["xi"].values, d["mu"].values, d["sigma"].values)
+    assert_band(plots.pp_data(fit), "model", np.sort(every.reshape(480, -1), axis=0))
+    years = plots.trend_data(fit_of("given_years"), periods=10, at={"station": "a"})
+    expected = fit_of("given_years").return_level(10)["estimate"].sel(station="a").values.ravel()
+    np.testing.assert_allclose(years.fitted["estimate"], expected)
+    assert len(years.observed) == 30
+
+
+def test_single_values_of_a_clustered_series_are_not_its_peaks():
+    fit = quiet_fit(lambda: eb.Peaks(np.repeat(zoo.gpd(1000), 3), 4, run=1))
+    last = plots.return_level_data(fit).fitted.iloc[-1]
+    assert last["estimate"] == pytest.approx(fit.quantile(1 - 1 / last["period"])["estimate"].item())

@@ -1,5 +1,6 @@
 import base64
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,15 +12,31 @@ from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import evtbayes as eb
+from evtbayes.inference.profile import Region
 from evtbayes.report import page as page_module
 from evtbayes.report.misfit import misfit
 from tests.plots import zoo
 from tests.plots.zoo import fit_of, quiet_fit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+# These have tests of their own.
+TOLD_BELOW = (
+    "dry",
+    "given_peaks",
+    "given_stations",
+    "winters",
+    "months",
+    "months_trend",
+    "history",
+    "average",
+    "scaled",
+)
 
 
 class Page(HTMLParser):
@@ -57,6 +74,12 @@ class Page(HTMLParser):
         return [float(part) for part in text.replace("∞", "inf").replace("≤", "").split(" to ")]
 
 
+def bracketed(page, words):
+    """The estimate and the interval that follow these words."""
+    found = re.search(re.escape(words) + r" ([\d.,]+)[^(]*\((\S+) to (\S+)\)", page.text)
+    return [float(text.replace(",", "").replace("∞", "inf")) for text in found.groups()]
+
+
 def assert_rounded(shown, exact):
     """To a twentieth of the distance from the estimate to the nearer end, or for a far end to itself."""
     exact = np.asarray(exact, float)
@@ -81,9 +104,7 @@ def words(report, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
-@pytest.mark.parametrize(
-    "name", [name for name in [*zoo.MODELS, *zoo.GIVEN] if name not in ("dry", "given_peaks")]
-)
+@pytest.mark.parametrize("name", [name for name in [*zoo.MODELS, *zoo.GIVEN] if name not in TOLD_BELOW])
 def test_every_model_has_an_answer_within_its_interval(words, name):
     page = words(fit_of(name))
     for row in page.rows[1:4]:
@@ -92,10 +113,18 @@ def test_every_model_has_an_answer_within_its_interval(words, name):
     assert "nan" not in page.text.lower().split()
 
 
-@pytest.mark.parametrize("name", ["topk_trend", "two_values", "peaks_timeless"])
-def test_whole_pages(report, name):
-    page = report(fit_of(name))
-    assert len(page.images) == {"topk_trend": 7, "two_values": 5}.get(name, 6)
+@pytest.mark.parametrize(
+    ("name", "options", "figures"),
+    [
+        ("topk_trend", {"event": 150, "against": {"year": 1931}}, 8),
+        ("two_values", {}, 5),
+        ("average", {}, 7),
+        ("given_bare", {}, 1),
+    ],
+)
+def test_whole_pages(report, name, options, figures):
+    page = report(fit_of(name), **options)
+    assert len(page.images) == figures
     assert f"Figure {len(page.images)}." in page.text
 
 
@@ -193,14 +222,14 @@ def test_a_failure_leaves_the_old_file(tmp_path, options):
 
 @pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
 def test_a_loaded_fit_gives_the_same_page_under_any_style(report, tmp_path):
-    fit = fit_of("censored_minima_trend")
+    fit = fit_of("history_trend")
     fit.save(tmp_path / "fit.nc")
     first = report(fit)
     with matplotlib.rc_context({"text.color": "white", "text.usetex": True, "font.size": 30}):
         second = report(eb.load(tmp_path / "fit.nc"))
         assert matplotlib.rcParams["font.size"] == 30
     assert [t for t in first.tags if t[0] == "img"] == [t for t in second.tags if t[0] == "img"]
-    assert first.rows == second.rows
+    assert first.rows == second.rows and "Chronology" in first.text
 
 
 def test_100_000_exceedances_make_a_small_page_without_pyplot(tmp_path):
@@ -258,3 +287,168 @@ def test_in_chromium(tmp_path, tmp_path_factory):
     assert Page(chromium("--dump-dom", frame.as_uri())).text.strip() == f"</title>{zoo.HOSTILE}|6|true"
     chromium(f"--print-to-pdf={tmp_path / 'report.pdf'}", (tmp_path / "report.html").as_uri())
     assert 3 <= (tmp_path / "report.pdf").read_bytes().count(b"/Type /Page\n") <= 6
+
+
+def test_given_draws_keep_their_dimensions_and_lack_what_needs_a_model(words):
+    fit = fit_of("given_stations")
+    page = words(fit)
+    assert "MLE" not in page.text and "Prior" not in page.text and "Random seed" not in page.text
+    for row in page.rows[-12:-4]:
+        numbers = [float(part) for cell in row[2:] for part in cell.split(" to ")]
+        assert_rounded(numbers, fit.return_level(100).sel(station=row[1][-1]).to_dataarray().values.ravel())
+    assert "1 in 1,000" in words(fit_of("given_bare_peaks")).text
+    d, months = fit_of("given").idata["posterior"], xr.DataArray(np.arange(12.0), {"month": np.arange(1, 13)})
+    monthly = eb.from_draws(d["mu"] + months, d["sigma"], d["xi"], per_year=12)
+    annual = monthly.return_level(100, over={"month": np.arange(1, 13)})
+    assert_rounded(words(monthly).numbers("100-year"), annual.to_dataarray().values.ravel())
+    assert "-year" not in words(monthly, at={"month": 1}).text
+
+
+def test_a_block_is_a_year_only_if_it_is_one(words):
+    page = words(fit_of("blocks"))
+    assert (
+        "each block is 100 observations" in page.text
+        and "-year" not in page.text
+        and "one year" not in page.text
+    )
+    assert "12 blocks make a year" in words(fit_of("months")).text
+    assert "each block is one year" in words(fit_of("maxima")).text
+
+
+def test_seasons_give_the_annual_level_and_one_season_is_not_called_annual(words):
+    fit = fit_of("months")
+    annual = fit.return_level(100, over={"month": np.arange(1, 13)}).to_dataframe().iloc[0]
+    assert_rounded(words(fit).numbers("100-year"), annual)
+    with pytest.warns(eb.EVTWarning, match="not annual"):
+        page = words(fit, at={"month": 6})
+    assert "-year" not in page.text and "This is not an annual level" in page.text
+
+
+@pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
+def test_the_page_tells_how_the_values_were_recorded(words):
+    page = words(fit_of("history"))
+    assert (
+        page.cells("Used") == ["50 gauged values"] and "1829: 21 to 24;" in page.cells("Historical events")[0]
+    )
+    assert page.cells("Years without an event")[0].startswith("199 years from 1671 to 1870: at most 21;")
+    page, fit = words(fit_of("dry")), fit_of("dry")
+    assert page.cells("Censored below") == [
+        f"{(fit.model.values == 0).sum()} values known only to be at most 0"
+    ]
+    assert page.cells("100-year") == ["≤ 0"] * 3
+    assert_rounded(
+        bracketed(page, "or less has a return period of"), fit.return_period(0).to_dataframe().iloc[0, :3]
+    )
+    assert words(fit_of("rounded")).cells("Rounding")[0].startswith("to 1,")
+    assert "fixed at 0.1" in words(fit_of("fixed_xi")).cells("Shape")[0]
+    assert words(fit_of("winters")).cells("Threshold") == ["13.72 to 45.553, varying by observation"]
+    page, fit = words(fit_of("average")), fit_of("average")
+    assert f"weightiest threshold, {fit.model.threshold:g}" in page.text
+    assert_rounded(page.numbers("100-year"), fit.return_level(100).to_dataframe().iloc[0])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_history_censoring_and_rounding_are_no_misfit(seed):
+    x = zoo.gpd(20_000, 0.0, seed)
+    for build in (
+        lambda: zoo.floods(seed, censor_below=10),
+        lambda: eb.BlockMaxima(np.maximum(12 - zoo.gev(200, -0.2, seed), 0), tail="lower", censor_below=0),
+        lambda: eb.Peaks(2 * (x / 2).round(), 4, years=40, rounding=2),
+    ):
+        assert not misfit(quiet_fit(build, draws=50))
+
+
+def test_a_history_that_contradicts_the_record_is_a_misfit():
+    past = eb.records.history(1500, 1899, 12, {})
+    assert misfit(quiet_fit(lambda: eb.BlockMaxima(zoo.gev(100), history=past)))
+
+
+def test_a_trend_is_told_in_words_and_no_parameter_is_at_year_zero(words):
+    fit = fit_of("topk_trend")
+    page, d = words(fit), fit.posterior.named
+    ends = [0.5, 0.025, 0.975]
+    assert_rounded(
+        bracketed(page, "1931 to 1981, the 100-year level rises by"), np.quantile(50 * d["mu_year"], ends)
+    )
+    assert_rounded(bracketed(page, "on average"), np.quantile(10 * d["mu_year"], ends))
+    assert not [row for row in page.rows if "intercept" in row[0]]
+    row, mle = page.numbers("mu (cm) at year = 1981"), fit.model.mle().params
+    assert_rounded(
+        row,
+        [
+            *np.quantile(d["mu_intercept"] + 1981 * d["mu_year"], ends),
+            mle["mu_intercept"] + 1981 * mle["mu_year"],
+        ],
+    )
+    page, d = words(fit_of("growing")), fit_of("growing").posterior.named
+    first = np.exp(d["log_rate_intercept"] + 2000 * d["log_rate_year"])
+    assert_rounded(bracketed(page, "peaks a year go from"), np.quantile(first, ends))
+    assert "level rises" not in (text := words(fit_of("winters")).text) and "level falls" not in text
+
+
+@pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
+def test_an_attribution_is_told_in_words(words):
+    fit = fit_of("scaled")
+
+    def told(level, now=1.0, then=0.5):
+        page = words(fit, at={"gmst": now}, event=level, against={"gmst": then})
+        return page, fit.attribution(level, {"gmst": now}, {"gmst": then}).to_dataframe()
+
+    page, found = told(33)
+    ratio = found.loc["probability_ratio"].to_numpy()[:3]
+    assert_rounded(bracketed(page, "So it is"), ratio)
+    assert_rounded(bracketed(page, "equally rare event is"), found.loc["change"].iloc[:3])
+    assert_rounded(page.numbers("Change in the level (%)"), 100 * found.loc["relative_change"].iloc[:3])
+    page, _ = told(33, 0.5, 1.0)
+    assert_rounded(bracketed(page, "So it is"), ratio)
+    assert "less likely" in page.text and "lower in the first case" in page.text
+    page, found = told(39.5)
+    for name, words_after in (("prob_infinite", "only at"), ("prob_undefined", "in both")):
+        assert f"{found.loc['probability_ratio', name]:.0%} that it is impossible {words_after}" in page.text
+    assert "no probability ratio" in told(1000)[0].text
+    # A year of seasons is compared with the same seasons.
+    fit, year = fit_of("months_trend"), pd.DataFrame({"month": range(1, 13), "year": 2020})
+    found = fit.attribution(22, year, year.assign(year=1991)).to_dataframe()
+    assert_rounded(
+        words(fit, event=22, against={"year": 1991}).numbers("Probability ratio"), found.iloc[2, :3]
+    )
+
+
+@pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
+def test_claims_get_premiums_and_risk_measures(words):
+    fit, names = fit_of("danish"), ["estimate", "lower", "upper", "predictive"]
+    page = words(fit, layers=[(150, 50), (np.inf, 100)])
+    for per in ("year", "claim"):
+        assert_rounded(
+            page.numbers(f"150 xs 50, per {per}"),
+            fit.layer_premium(150, 50, per).to_dataframe()[names].iloc[0],
+        )
+    assert page.cells("Unlimited xs 100, per year")[-1] == "none"
+    assert_rounded(
+        page.numbers("Expected shortfall, 99.5%"),
+        fit.expected_shortfall(0.995).to_dataframe()[names[:3]].iloc[0],
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"layers": [1, 2, 3]}, "pairs of"),
+        ({"layers": [(-1, 120)]}, "limit must be positive"),
+        ({"against": {"year": 1931}}, "needs event="),
+        ({"event": 150, "against": {"gmst": 0}}, "a value of year"),
+        ({"at": {"year": 1}, "over": {"year": 1}}, "not both"),
+    ],
+)
+def test_bad_options_name_the_remedy(words, options, message):
+    with pytest.raises(eb.DataError, match=message):
+        words(fit_of("topk_trend"), **options)
+
+
+def test_the_profile_intervals_of_compare_mle_are_not_computed_again(words, monkeypatch):
+    fit, at = quiet_fit(zoo.warmed), {"gmst": [0.0, 1.0]}
+    fresh, profiled, find = words(fit, periods=[10, 100], at=at), [], Region.range
+    fit.compare_mle([100, 10], at=at)
+    monkeypatch.setattr(Region, "range", lambda *arguments: profiled.append(1) or find(*arguments))
+    assert words(fit, periods=[10, 100], at=at).rows == fresh.rows and len(profiled) == 1  # mu at gmst = 1
+    assert words(fit, periods=[10, 100], at=at, prob=0.8).rows != fresh.rows and len(profiled) == 9
