@@ -33,7 +33,7 @@ for file in ("record.xlsx", "record.csv"):
 with pm.Model() as graph:
     priors = {"mu": pm.Normal.dist(4, 1), "sigma": pm.HalfNormal.dist(1), "xi": pm.Normal.dist(0, 0.3)}
     pm.Truncated("y", eb.GEV.dist(*eb.gev_parameters(y, **priors)), lower=3.5, observed=y)
-    own = pm.sample(200, chains=2, cores=1, random_seed=1, progressbar=False)
+    own = pm.sample(3000, chains=2, cores=1, random_seed=1, progressbar=False)
 assert 4.6 < eb.from_pymc(own, graph).return_level(100)["estimate"].item() < 4.8
 assert (
     "xi" in pm.stats.compute_log_prior(fit.idata, model=fit.model.to_pymc(), progressbar=False)["log_prior"]
