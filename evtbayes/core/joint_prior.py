@@ -19,7 +19,7 @@ type Choice = str | ColesTawn | dict[str, Marginal]
 SHAPE_WIDTH = 1.0  # chosen in docs/calibration.md
 WIDE = (100.0, 5.0, SHAPE_WIDTH)
 # A truncated likelihood levels off as the law moves out of the window, where very wide priors would end up.
-TRUNCATED = (5.0, 2.5, 0.5)
+TRUNCATED = (2.0, 2.5, 0.5)  # that of mu was chosen in docs/calibration.md
 # The same for slopes on standardised covariates, then for those of `scale_by` and of the log rate.
 _SLOPE_WIDTHS = (100.0, 1.0, 0.25, 1.0, 5.0)
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from evtbayes.checks import plural
+from evtbayes.core.joint_prior import TRUNCATED
 from evtbayes.core.problem import Problem
 from evtbayes.errors import DataError, FitError, Note
 from evtbayes.inference.maximum import Maximum, why_no_maximum
@@ -88,7 +89,9 @@ def of_influence(problem: Problem, theta: np.ndarray) -> list[str]:
     if prior.is_default or (prior.marginals and set(prior.marginals) <= {"xi"}):
         # These priors are meant to say nothing, so a small share is already too much.
         ends = [block.start for block in (location, scale) if block.stop > block.start]
-        if (share[ends] > 0.05).any() or decided[ends].any():
+        # Only that of a truncated model's location has a say, in keeping the law near its window.
+        limits = np.where(prior.widths[ends] <= TRUNCATED[0], 0.15, 0.05)
+        if (share[ends] > limits).any() or decided[ends].any():
             messages["prior_decides_scale"] = (
                 "The data do not pin down the location and scale, so the prior decides them, and with them "
                 "the return levels and any count of unseen values. Give a prior that you believe."
