@@ -26,5 +26,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", eb.EVTWarning)
     seconds(10, True)  # imports
     for count in (50, 100, 200, 400, 800):
-        print(f"{count} stations: complete {seconds(count, False)}, ragged {seconds(count, True)}", flush=True)
+        print(
+            f"{count} stations: complete {seconds(count, False)}, ragged {seconds(count, True)}", flush=True
+        )
     print(f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB at most")

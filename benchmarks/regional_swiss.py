@@ -26,16 +26,19 @@ def leave_out(maxima, stations):
         levels.append(fit.return_level(PERIODS, at=stations.loc[[name]]).to_dataframe().droplevel("at"))
     levels = pd.concat(levels, keys=maxima.columns)
     flood = eb.classical.index_flood(maxima, random_seed=1).return_level(PERIODS)
-    own = pd.DataFrame({name: np.quantile(y, 1 - 1 / np.array(PERIODS)) for name, y in maxima.items()}, PERIODS)
+    own = pd.DataFrame(
+        {name: np.quantile(y, 1 - 1 / np.array(PERIODS)) for name, y in maxima.items()}, PERIODS
+    )
     for period in PERIODS:
         found = levels.xs(period, level="period")
         # A year, not a value, is one draw.
         passed = 100 * (maxima > found["predictive"]).mean(axis=1)
         within = [x.between(found["lower"], found["upper"]).sum() for x in (flood[period], own.loc[period])]
         print(
-            f"{period} years: predictive level passed by {passed.mean():.2f} ± {passed.sem():.2f}% of the values;"
+            f"{period} years: {passed.mean():.2f} ± {passed.sem():.2f}% of values pass the predictive level;"
             f" of {len(found)} intervals, {within[0]} hold the station's index-flood level"
-            + f", and {within[1]} its empirical quantile" * (period < len(maxima))
+            + f", and {within[1]} its empirical quantile"
+            * (period < len(maxima))
         )
 
 

@@ -12,13 +12,17 @@ from evtbayes.errors import DataError
 # Flags that only some models take. Giving one to another model is an error, not something to ignore.
 _ONLY_FOR = {
     "maxima": "history",
-    "maxima topk": "start_month season min_coverage block block_size",
+    "maxima topk": "block block_size",
+    "maxima topk regional": "start_month season min_coverage",
+    "regional": "station stations link",
+    "maxima topk peaks process truncated": "family xi rounding censored censor_below pool",
     "topk": "k separation n",
     "peaks": "rate",
     "peaks process": "threshold thresholds years run",
     "truncated": "lower upper",
     "maxima topk process": "scale_by",
-    "maxima topk peaks process": "mu sigma at per_year event against",
+    "maxima topk peaks process": "per_year event against",
+    "maxima topk peaks process regional": "mu sigma at",
 }
 
 
@@ -93,7 +97,7 @@ def _add_fit(commands: Any) -> None:
     add = fit.add_argument_group("the model").add_argument
     add(
         "--model",
-        choices=["maxima", "topk", "peaks", "process", "truncated"],
+        choices=["maxima", "topk", "peaks", "process", "truncated", "regional"],
         default="maxima",
         help="default: maxima",
     )
@@ -165,6 +169,11 @@ def _add_fit(commands: Any) -> None:
     add = fit.add_argument_group("truncated").add_argument
     for name in ("lower", "upper"):
         add(f"--{name}", type=_number_or_text, metavar="BOUND", help="a number, or a column of bounds")
+
+    add = fit.add_argument_group("regional").add_argument
+    add("--station", metavar="C", help="the column of stations in a long table (default: each column is one)")
+    add("--stations", metavar="FILE", help="their covariates, after a first column of their names")
+    add("--link", choices=["log", "identity"], help="stations differ by a factor, or by a shift")
 
     add = fit.add_argument_group("reading the file").add_argument
     add("--column", nargs="+", action="extend", metavar="C", help="the values; for topk, the ranks")

@@ -6,6 +6,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from evtbayes.cli import regional
 from evtbayes.cli.advice import in_flags
 from evtbayes.cli.answers import USUAL_PERIODS, Findings, Request
 from evtbayes.cli.building import build_model
@@ -13,13 +14,14 @@ from evtbayes.cli.json_output import as_json
 from evtbayes.cli.output import as_text
 from evtbayes.cli.places import in_words, joined
 from evtbayes.errors import DataError, EVTWarning, Note, kind_of, warn
-from evtbayes.model.storage import load
+from evtbayes.regional import Regional, RegionalFit
+from evtbayes.regional.storage import load
 from evtbayes.results import Fit
 
 
 def run(options: Namespace) -> str:
     """Do what the options say, and give what to print."""
-    read, written = _paths(options, "file", "history"), _paths(options, "save", "report")
+    read, written = _paths(options, "file", "history", "stations"), _paths(options, "save", "report")
     if len({os.path.realpath(path) for path in read + written}) < len(read + written):
         raise DataError("The input, --history, --save and --report must be different files.")
     fit = load(options.file) if options.command == "show" else _fit(options)
@@ -27,6 +29,8 @@ def run(options: Namespace) -> str:
     if options.command == "fit" and options.save:
         fit.save(options.save)
     fit.warnings = [in_flags(message, options.flags) for message in fit.warnings]
+    if isinstance(fit, RegionalFit):
+        return _of_region(fit, options, written)
     with _collected() as cautions:
         request = Request.of(options, fit.posterior.tail)
         findings = Findings.of(fit, request)
@@ -36,6 +40,14 @@ def run(options: Namespace) -> str:
     if options.json:
         return as_json(fit, request, findings, messages)
     return as_text(fit, request, findings, messages) + "".join(f"\n\nWrote {path}" for path in written)
+
+
+def _of_region(fit: RegionalFit, options: Namespace, written: list[str]) -> str:
+    with _collected() as cautions:
+        levels = regional.levels_of(fit, options)
+    messages = list(dict.fromkeys([*fit.warnings, *(in_flags(note, options.flags) for note in cautions)]))
+    wrote = "" if options.json else "".join(f"\n\nWrote {path}" for path in written)
+    return regional.as_output(fit, options, levels, messages) + wrote
 
 
 def _paths(options: Namespace, *names: str) -> list[str]:
@@ -56,9 +68,12 @@ def _collected() -> Iterator[list[str]]:
 
 def _fit(options: Namespace) -> Fit:
     with _collected() as cautions:
-        model = build_model(options)
-        with _collected():
-            Request.of(options, model.problem.tail)  # refuses bad questions before any sampling
+        model = regional.build_region(options) if options.model == "regional" else build_model(options)
+        with _collected():  # refuses bad questions before any sampling
+            if isinstance(model, Regional):
+                regional.sites_of(options, model.region)
+            else:
+                Request.of(options, model.problem.tail)
         fit = model.fit(
             options.draws,
             sampler=options.sampler,

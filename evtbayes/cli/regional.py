@@ -3,6 +3,7 @@
 import json
 from argparse import Namespace
 from collections.abc import Sequence
+from contextlib import suppress
 from textwrap import fill
 from typing import Any
 
@@ -33,27 +34,48 @@ _CUTTING = ("start_month", "season", "min_coverage")
 def build_region(options: Namespace) -> Regional:
     """With --station the table is long; without, each column is a station."""
     used = set().union(*map(columns_used, given(options, "mu", "sigma").values()))
-    # All of a long table, since its stations and covariates are columns too.
-    table = read_table(Namespace(**vars(options) | {"column": None}) if options.station else options)
-    options = by_water_year(Namespace(**vars(options) | {"model": "maxima"}), table)
+    table = _read(options)
+    options = by_water_year(_changed(options, model="maxima"), table)
     if options.station:
         series, stations = _from_long(options, table, set() if options.stations else used)
     else:
         series, stations = _from_wide(options, table), None
     if options.stations:
-        stations = _read_stations(options, used)
+        stations = _read_stations(options, used, list(series))
     elif used and stations is None:
         raise DataError("Formulas need the covariates: give --stations FILE, with a row for each station.")
     attrs = next(iter(series.values())).attrs
     extremes = {name: _annual(options, name, record) for name, record in series.items()}
     if short := [name for name, record in extremes.items() if record.count() < LEAST_YEARS]:
-        warn(f"Left out {plural(len(short), 'station')} of under {LEAST_YEARS} years: {listed(short)}.", "left_out")
+        warn(
+            f"Left out {plural(len(short), 'station')} of under {LEAST_YEARS} years: {listed(short)}.",
+            "left_out",
+        )
     maxima = pd.DataFrame({name: y for name, y in extremes.items() if name not in short}).sort_index()
-    notes = [note for y in extremes.values() for note in y.attrs.get("notes", ()) if kind_of(note) != "columns"]
+    notes = [
+        note for y in extremes.values() for note in y.attrs.get("notes", ()) if kind_of(note) != "columns"
+    ]
     maxima.attrs = {"notes": list(dict.fromkeys(notes)), "units": options.units or attrs.get("units", "")}
     if options.station:
         maxima.attrs["name"] = next(iter(series.values())).name
     return Regional(maxima, stations, **given(options, "mu", "sigma", "tail", "prior", "link"))
+
+
+def _changed(options: Namespace, **changes: Any) -> Namespace:
+    return Namespace(**vars(options) | changes)
+
+
+def _read(options: Namespace) -> pd.DataFrame:
+    if options.station:  # its stations and covariates are columns too
+        return read_table(_changed(options, column=None))
+    try:
+        return read_table(options)
+    except DataError:
+        # A header of station numbers looks like a row of values.
+        if options.header_line is None:
+            with suppress(DataError):
+                return read_table(_changed(options, header_line=1))
+        raise
 
 
 def _from_long(
@@ -67,11 +89,15 @@ def _from_long(
     aside = [station, *labels.values(), *_selecting(options, table)]
     values, _ = values_and_stations(table, options.column, options.time, wide=False, aside=aside)
     if not isinstance(values.index, pd.DatetimeIndex) and values.index.name != "year":
-        raise DataError("A long table needs years or dates, to tell which values are concurrent; give --time.")
+        raise DataError(
+            "A long table needs years or dates, to tell which values are concurrent; give --time."
+        )
     groups = table.groupby(table[station].map(label_text), sort=False)
     for label in labels.values():
         if (varying := groups[label].nunique() > 1).any():
-            raise DataError(f"The covariate {label!r} changes within station {varying.idxmax()}; give one value.")
+            raise DataError(
+                f"The covariate {label!r} changes within station {varying.idxmax()}; give one value."
+            )
     covariates = pd.DataFrame({name: groups[label].first() for name, label in labels.items()})
     series = {str(name): values.iloc[rows] for name, rows in groups.indices.items()}
     return series, covariates.rename_axis("station") if used else None
@@ -86,14 +112,17 @@ def _selecting(options: Namespace, table: pd.DataFrame) -> list[Any]:
 def _from_wide(options: Namespace, table: pd.DataFrame) -> dict[str, pd.Series]:
     clock = options.time and find_column(table, options.time)
     aside = _selecting(options, table)
-    rest = [name for name in table if name not in (clock, *aside) and not (time_part(name) or is_time_name(name))]
+    rest = [
+        name for name in table if name not in (clock, *aside) and not (time_part(name) or is_time_name(name))
+    ]
     numeric = [name for name in rest if table[name].dtype.kind in "fiu"]
     names = options.column or [name for name in rest if table[name].dtype.kind != "M"]
     # In a wide table a name such as "station 1" heads values, but the bare word heads labels.
-    labels = [name for name in rest if name not in numeric or str(name).isalpha() and is_station_name(name)]
-    if len(names) < 2 or (labels := [name for name in labels if name in names]):
+    labels = [name for name in rest if name not in numeric or (str(name).isalpha() and is_station_name(name))]
+    if (labels := [name for name in labels if name in names]) or len(names) < 2:
+        culprit = f", and {labels[0]!r} is not one" if labels else ""
         raise DataError(
-            f"--model regional needs a column of numbers for each station{f', and {labels[0]!r} is not one' if labels else ''}. "
+            f"--model regional needs a column of numbers for each station{culprit}. "
             "If a column names the stations, give it with --station; otherwise choose them with --column."
         )
     values, _ = values_and_stations(table, names, options.time, wide=True, aside=aside)
@@ -109,7 +138,11 @@ def _annual(options: Namespace, name: str, series: pd.Series) -> pd.Series:
             extremes = records.block_maxima(series, tail=options.tail, **cutting)
         except DataError as error:
             raise DataError(f"Station {name}: {error}") from None
-        own = [Note(f"{name}: {note}", kind_of(note)) for note in extremes.attrs["notes"] if note not in series.attrs["notes"]]
+        own = [
+            Note(f"{name}: {note}", kind_of(note))
+            for note in extremes.attrs["notes"]
+            if note not in series.attrs["notes"]
+        ]
         extremes.attrs["notes"] = [*series.attrs["notes"], *own]
         return extremes
     if cutting:
@@ -122,12 +155,14 @@ def _annual(options: Namespace, name: str, series: pd.Series) -> pd.Series:
     return series
 
 
-def _read_stations(options: Namespace, used: set[str]) -> pd.DataFrame:
+def _read_stations(options: Namespace, used: set[str], known: list[str]) -> pd.DataFrame:
     if not used:
         raise DataError("--stations holds covariates; give a formula too, such as --mu '1 + altitude'.")
     table = records.read(options.stations, **spelling_of_numbers(options))
     named = [name for name in table if str(name).lower() == (options.station or "station").lower()]
     names = table[(named or list(table))[0]].map(label_text).rename("station")
+    # A number loses its leading zeros in a column, and keeps them in a header.
+    names = names.replace({name.lstrip("0"): name for name in known if name.lstrip("0") not in known})
     return pd.DataFrame({name: table[find_column(table, name)] for name in used}).set_axis(names)
 
 
@@ -141,14 +176,19 @@ def sites_of(options: Namespace, region: Region) -> pd.DataFrame | None:
         pairs = [pair.partition("=") for word in words for pair in word.split(",")]
         rows.append({names.get(name.strip().lower(), ""): value.strip() for name, _, value in pairs})
         if "" in rows[-1] or len(rows[-1]) < len(pairs):
-            site = " ".join(f"{name}={column.iloc[0]}" for name, column in known.items()) or "station=ungauged"
+            site = (
+                " ".join(f"{name}={column.iloc[0]}" for name, column in known.items()) or "station=ungauged"
+            )
             raise DataError(f"Cannot read --at. Give station=NAME, or an ungauged site, as in --at {site}.")
     try:
-        at = pd.DataFrame(rows).astype({n: float for n in known.select_dtypes(float) if any(n in r for r in rows)})
+        at = pd.DataFrame(rows)
+        at = at.assign(**{name: at[name].map(float) for name in known.select_dtypes(float) if name in at})
     except ValueError as error:
         raise DataError(f"Cannot read --at: {error}.") from None
     as_probability(options.prob)
-    questions.return_level(region.tail, options.periods or USUAL_PERIODS, questions.Where(at if rows else None))
+    questions.return_level(
+        region.tail, options.periods or USUAL_PERIODS, questions.Where(at if rows else None)
+    )
     return at if rows else None
 
 
@@ -164,7 +204,9 @@ def levels_of(fit: RegionalFit, options: Namespace) -> list[dict[str, Any]]:
     return [{"at": place} | row for place, row in zip(places, table[answers].to_dict("records"), strict=True)]
 
 
-def as_output(fit: RegionalFit, options: Namespace, levels: list[dict[str, Any]], warnings: Sequence[str]) -> str:
+def as_output(
+    fit: RegionalFit, options: Namespace, levels: list[dict[str, Any]], warnings: Sequence[str]
+) -> str:
     """Text for the terminal, or JSON."""
     observations, parameters = fit.posterior.observations, fit.regional_parameters(options.prob)
     growth = fit.growth_curve(options.periods or USUAL_PERIODS, options.prob).to_dataframe()
@@ -191,24 +233,35 @@ def as_output(fit: RegionalFit, options: Namespace, levels: list[dict[str, Any]]
         # JSON has no infinity.
         return json.dumps(json.loads(json.dumps(content), parse_constant=lambda _: None), indent=2)
     facts = fit.describe() | {"seed": str(fit.random_seed)}
-    notes = fit.model.notes if len(fit.model.notes) < 9 else [*fit.model.notes[:6], "--json has further notes."]
+    notes = (
+        fit.model.notes if len(fit.model.notes) < 9 else [*fit.model.notes[:6], "--json has further notes."]
+    )
     lines = [facts.pop("model"), *(f"  {line}" for line in (*notes, *map(": ".join, facts.items())))]
     labels = [f"{_site(entry['at'])}: {entry['period']:.12g}-year level" for entry in levels]
-    tables = parameters, growth.rename(lambda period: f"{period:.12g}-year growth"), pd.DataFrame(levels, labels)
+    tables = (
+        parameters,
+        growth.rename(lambda period: f"{period:.12g}-year growth"),
+        pd.DataFrame(levels, labels),
+    )
     table = pd.concat(tables).drop(columns=["at", "period"]).rename(columns={"estimate": "median"})
     relation = "over" if fit.link == "log" else "less"
     legend = (
         f"Posterior medians with {100 * options.prob:g}% credible intervals. Growth is a typical station's "
         f"level {relation} its mean. The predictive level allows for the uncertainty of the parameters."
-        + f" Levels are in {observations.units}." * bool(observations.units)
+        + f" Levels are in {observations.units}."
+        * bool(observations.units)
     )
     heading = "\n".join(fill(line, 100, subsequent_indent="    ") for line in lines)
     body = formatted(table.reset_index(drop=True)).set_axis(table.index).to_string()
-    after = (fill(text, 100, break_on_hyphens=False) for text in (legend, *(f"Warning: {m}" for m in warnings)))
+    after = (
+        fill(text, 100, break_on_hyphens=False) for text in (legend, *(f"Warning: {m}" for m in warnings))
+    )
     return "\n\n".join([heading, body, *after])
 
 
 def _site(place: dict[str, Any]) -> str:
     if place.get("gauged", True):
         return str(place["station"])
-    return in_words({name: value for name, value in place.items() if name != "gauged"}).removeprefix("station=")
+    return in_words({name: value for name, value in place.items() if name != "gauged"}).removeprefix(
+        "station="
+    )

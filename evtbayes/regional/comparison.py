@@ -4,9 +4,9 @@ import warnings
 from contextlib import suppress
 
 import numpy as np
-import pandas as pd
 
 from evtbayes.answers import questions
+from evtbayes.answers.estimators import ENDS
 from evtbayes.answers.summaries import summary_arrays
 from evtbayes.classical.regions import IndexFlood, index_flood
 from evtbayes.core.observations import Observations
@@ -16,10 +16,8 @@ from evtbayes.inference.sampling import Settings, sample
 from evtbayes.model import doubts
 from evtbayes.regional.region import Region
 
-ENDS = ["estimate", "lower", "upper"]
 
-
-def levels_alone(region: Region, seed: int, period: float, prob: float) -> pd.DataFrame:
+def levels_alone(region: Region, seed: int, period: float, prob: float) -> np.ndarray:
     """What `BlockMaxima` gives for each station by default; NaN where it refuses or does not converge."""
     found = np.full((len(region.sites.names), len(ENDS)), np.nan)
     for row, record in zip(found, region.maxima.T, strict=True):
@@ -35,7 +33,7 @@ def levels_alone(region: Region, seed: int, period: float, prob: float) -> pd.Da
             question = questions.return_level(problem.tail, period, questions.Where())
             arrays = summary_arrays(question, posterior.named, prob)
             row[:] = [arrays[end].item() for end in ENDS]
-    return pd.DataFrame(found, region.table.columns, ENDS)
+    return found
 
 
 def classical(region: Region) -> IndexFlood | None:

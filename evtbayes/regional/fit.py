@@ -1,9 +1,8 @@
 """The fit of a region."""
 
 import os
-from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from evtbayes.core.description import posterior_facts
 from evtbayes.core.dimensions import tail_of_draws
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Posterior
+from evtbayes.errors import DataError
 from evtbayes.regional import comparison, description, encoding
 from evtbayes.regional.priors import NAMES
 from evtbayes.regional.region import Region
@@ -43,6 +43,11 @@ class RegionalFit(Fit):
     >>> fit.return_level(100, at={"station": [0, "ungauged"]})["gauged"].values
     array([ True, False])
     """
+
+    def __init__(self, model: Any, posterior: Posterior) -> None:
+        super().__init__(model, posterior)
+        # The stations' own levels by period and probability, kept since they take a fit each.
+        self._alone: dict[tuple[float, float], np.ndarray] = {}
 
     @property
     def _region(self) -> Region:
@@ -145,16 +150,12 @@ class RegionalFit(Fit):
         """
         period = as_number(period, "period")
         pooled = self.return_level(period, prob).isel(period=0, drop=True).to_dataframe()
-        alone = self._alone(period, prob)
+        if (period, prob) not in self._alone:
+            self._alone[period, prob] = comparison.levels_alone(self._region, self.random_seed, period, prob)
         table = pd.concat([self._region.table.count().rename("years"), pooled], axis=1)
-        table[["alone", "alone_lower", "alone_upper"]] = alone.to_numpy()
+        table[["alone", "alone_lower", "alone_upper"]] = self._alone[period, prob]
         table["index_flood"] = self.index_flood.return_level(period)[period] if self.index_flood else np.nan
         return table
-
-    @cached_property
-    def _alone(self) -> Callable[[float, float], pd.DataFrame]:
-        """Remembered, since it takes a fit for each station."""
-        return cache(partial(comparison.levels_alone, self._region, self.random_seed))
 
     def regional_parameters(self, prob: float = 0.95) -> pd.DataFrame:
         """The parameters that belong to the region, not to one station.
@@ -194,14 +195,14 @@ class RegionalFit(Fit):
         """
         return description.facts(self._region) | {"sampler": posterior_facts(self.posterior)["sampler"]}
 
-    def plot(self, prob: float = 0.95, at: Any = None) -> "Figure":
+    def plot(self, prob: float = 0.95, at: Any = None, *, over: Any = None) -> "Figure":
         """The growth curve, and each station's 100-year level alone and pooled.
 
         Parameters
         ----------
         prob
             The probability of the intervals.
-        at
+        at, over
             One station or ungauged site: then the four usual panels for it.
 
         Returns
@@ -216,7 +217,11 @@ class RegionalFit(Fit):
         """
         from evtbayes.plots.regional import overview
 
-        return overview(self, prob) if at is None else super().plot(prob, at)
+        if at is None and over is None:
+            return overview(self, prob)
+        figure = super().plot(prob, at, over=over)
+        figure.suptitle(self.describe()["model"])
+        return figure
 
     def report(
         self,
@@ -225,6 +230,7 @@ class RegionalFit(Fit):
         prob: float = 0.95,
         at: Any = None,
         title: str | None = None,
+        **others: Any,
     ) -> None:
         """Write one self-contained HTML page: the growth curve, every station's levels, the model and checks.
 
@@ -234,6 +240,8 @@ class RegionalFit(Fit):
             As for `Fit.report`.
         at
             Ungauged sites, which get a table of their own.
+        **others
+            The further options of `Fit.report` are refused.
 
         Examples
         --------
@@ -242,6 +250,8 @@ class RegionalFit(Fit):
         """
         from evtbayes.report.regional import write_regional_report
 
+        if others:
+            raise DataError(f"A region's report has no {next(iter(others))}=; ask the fit itself for that.")
         write_regional_report(self, path, periods, prob, at, title)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -37,7 +37,7 @@ class Collapsed:
 class RegionalPosterior(Posterior):
     def need_problem(self, what: str) -> Problem:
         raise DataError(
-            f"{what} needs the likelihood of single values, and a region pools its stations' estimates. "
+            f"{what} is not available for a region, which pools its stations' estimates. "
             "See fit.compare_stations() for the stations alone and the index flood."
         )
 

@@ -11,7 +11,7 @@ import pandas as pd
 from evtbayes.core.covariates import Design, as_table, select
 from evtbayes.core.law import Law, Named
 from evtbayes.core.tail import Places
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, warn
 from evtbayes.regional.estimates import Link
 
 UNGAUGED = "ungauged"
@@ -41,7 +41,7 @@ class Sites:
 
     @cached_property
     def covariates(self) -> pd.DataFrame:
-        return pd.DataFrame({"station": self.names})
+        return pd.DataFrame({"station": self.names, "gauged": True}).join(self.table)
 
     def fitted(self, rows: np.ndarray) -> Places:
         return Places(design={"station": rows})
@@ -50,7 +50,7 @@ class Sites:
         """A row of `at` that names a station is that station, and any other is an ungauged site."""
         if at is None:
             return Places(design={"station": np.arange(len(self.names))}, dims={"station": self.names})
-        table, used = as_table(at, "at"), list(self.table)
+        table, used = as_table({"station": at} if isinstance(at, str) else at, "at"), list(self.table)
         if not len(table) or not (used or "station" in table or table.columns.empty):
             raise DataError(
                 f"This region has no formulas, so at= is a station: {{'station': {str(self.names[0])!r}}}, "
@@ -67,6 +67,7 @@ class Sites:
         if not described and not new.any():
             return Places(shown, {"station": rows})
         covariates = self._covariates_at(table, rows)
+        self._warn_if_outside(covariates)
         design = {part: design.at(covariates) for part, design in self.designs.items()}
         return Places(shown.join(covariates), {"station": rows} | design)
 
@@ -87,6 +88,16 @@ class Sites:
                     "alone for its own answer, or leave the name out for an ungauged site."
                 )
         return found
+
+    def _warn_if_outside(self, covariates: pd.DataFrame) -> None:
+        for name, known in self.table.select_dtypes(float).items():
+            low, high, asked = known.min(), known.max(), covariates[name]
+            if (far := asked[~asked.between(1.5 * low - 0.5 * high, 1.5 * high - 0.5 * low)]).size:
+                text = (
+                    f"The stations' {name} runs from {low:z.6g} to {high:z.6g}, so a site with "
+                    f"{far.iloc[0]:z.6g} is far outside the region: its answer rests on the formula alone."
+                )
+                warn(text, "outside_region")
 
     def law(self, named: Named, places: Places) -> Law:
         rows = places.design["station"]

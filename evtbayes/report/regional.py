@@ -17,7 +17,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evtbayes.answers.display import formatted
 from evtbayes.answers.questions import as_values
 from evtbayes.checks import as_probability
 from evtbayes.errors import EVTWarning, warn
@@ -26,6 +25,7 @@ from evtbayes.plots.regional import growth_curve, station_levels
 from evtbayes.plots.regional_data import Pooled
 from evtbayes.plots.style import percent
 from evtbayes.report import facts
+from evtbayes.report.text import as_text
 
 
 class Reported(Pooled, Protocol):
@@ -60,12 +60,12 @@ def write_regional_report(
             periods=[f"{period:,.10g}" for period in periods],
             by_factor=fit.link == "log",
             effective=f"{fit.effective_stations:.1f}",
-            growth=_rows(fit.growth_curve(periods, prob).to_dataframe()),
+            growth=as_text(fit.growth_curve(periods, prob).to_dataframe()),
             stations=stations,
             asked=asked,
-            compared=list(zip(compared["years"], _rows(compared.drop(columns="years")), strict=True)),
+            compared=list(zip(compared["years"], as_text(compared.drop(columns="years")), strict=True)),
             classical=fit.index_flood,
-            parameters=_rows(fit.regional_parameters(prob)),
+            parameters=as_text(fit.regional_parameters(prob)),
             model=[(name.capitalize(), text) for name, text in described.items() if name != "sampler"],
             notes=observations.notes,
             run=facts.of_run(posterior),
@@ -80,11 +80,6 @@ def write_regional_report(
         warn(message)
 
 
-def _rows(table: pd.DataFrame) -> list[dict[str, Any]]:
-    text = formatted(table.reset_index(drop=True)).replace("-(?=[0-9i])", "\N{MINUS SIGN}", regex=True)
-    return [{"name": name, **row} for name, row in zip(table.index, text.to_dict("records"), strict=True)]
-
-
 def _by_site(levels: xr.Dataset) -> list[tuple[str, list[dict[str, Any]]]]:
     """Each site's name, with a row for each period."""
     dim = "at" if "at" in levels.dims else "station"
@@ -96,7 +91,7 @@ def _by_site(levels: xr.Dataset) -> list[tuple[str, list[dict[str, Any]]]]:
         details = ["ungauged"] * (not gauged and name != "ungauged")
         details += [f"{column} = {site[column].item()}" for column in columns]
         label = f"{name} ({', '.join(details)})" if details else str(name)
-        found.append((label, _rows(site.reset_coords(drop=True).to_dataframe())))
+        found.append((label, as_text(site.reset_coords(drop=True).to_dataframe())))
     return found
 
 

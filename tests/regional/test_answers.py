@@ -1,5 +1,8 @@
 """What a user sees of a region."""
 
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -255,4 +258,23 @@ def test_report(tmp_path):
     assert "<script" not in page and "&lt;script&gt;" in page and "Content-Security-Policy" in page
     assert page.count("<img") == 2 and "ungauged (altitude = 900" in page
     for value in (levels(fit, at=SITE)["estimate"].item(), levels(fit)["estimate"][0].item()):
-        assert f"<b>{value:#.4g}</b>" in page
+        assert any(f"<b>{value:.{digits}f}</b>" in page for digits in (0, 1))
+
+
+def test_a_site_far_outside_the_region_is_warned_of(fit):
+    with pytest.warns(eb.EVTWarning, match="far outside the region"):
+        fit.return_level(100, at={"altitude": 9000})
+
+
+def test_the_common_plots_draw_a_station_or_a_site(fit):
+    for at in ({"station": "S0"}, SITE):
+        fitted, observed = eb.plots.return_level_data(fit, at=at, max_period=100)
+        assert fitted["upper"].iloc[-1] == pytest.approx(levels(fit, at=at)["upper"].item(), rel=0.05)
+        assert (len(observed) == 40) == ("station" in at)
+
+
+def test_the_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    table = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "regional_floods.py"))["table"]
+    pooled, alone = (np.log(table[name] / table["truth"]).pow(2).mean() for name in ("estimate", "alone"))
+    assert pooled < alone and Path("floods.html").exists()
