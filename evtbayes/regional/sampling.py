@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
+import scipy
 
 from evtbayes.core.optimise import maximise, settle
 from evtbayes.core.posterior import Posterior, Run
@@ -95,9 +96,18 @@ def _named(
     named |= {f"ungauged_{part}_effect": x for part, x in zip((*sites.designs, "xi"), effects, strict=True)}
     level, dispersion, xi = region.hierarchy.draw_stations(hyper, linear, rng)
     mu, sigma = sites.link.parameters(level, dispersion)
-    # The estimates do not know that a tail must reach its station's record: reflect draws that fall short.
-    least = -sigma / np.maximum(np.nanmax(sites.sign * region.maxima, axis=0) - sites.sign * mu, sigma)
-    return named | {"mu": mu, "sigma": sigma, "xi": np.where(xi < least, 2 * least - xi, xi)}
+    reach = np.nanmax(sites.sign * region.maxima, axis=0) - sites.sign * mu
+    return named | {"mu": mu, "sigma": sigma, "xi": _at_least(xi, -sigma / np.maximum(reach, sigma), rng)}
+
+
+def _at_least(xi: np.ndarray, least: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The estimates do not know that a tail must reach its station's record, so draws that fall short of it
+    are drawn again, from the normal law of that station's xi cut at the `least` that does."""
+    short = xi < least
+    mean, deviation = (np.broadcast_to(x, xi.shape)[short] for x in (xi.mean(axis=0), xi.std(axis=0)))
+    beyond = scipy.special.log_ndtr((mean - least[short]) / deviation) - rng.exponential(size=mean.size)
+    xi[short] = mean - deviation * scipy.special.ndtri_exp(beyond)
+    return xi
 
 
 def _of_shape(region: Region, regional_xi: np.ndarray) -> list[str]:

@@ -88,8 +88,10 @@ def _by_site(levels: xr.Dataset) -> list[tuple[str, list[dict[str, Any]]]]:
     for i in range(levels.sizes[dim]):
         site = levels.isel({dim: i})
         name, gauged = site["station"].item(), "gauged" not in site.coords or site["gauged"].item()
+        values = {column: site[column].item() for column in columns}
+        described = {column: f"{x:z.10g}" if isinstance(x, float) else x for column, x in values.items()}
         details = ["ungauged"] * (not gauged and name != "ungauged")
-        details += [f"{column} = {site[column].item()}" for column in columns]
+        details += [f"{column} = {label}" for column, label in described.items()]
         label = f"{name} ({', '.join(details)})" if details else str(name)
         found.append((label, as_text(site.reset_coords(drop=True).to_dataframe())))
     return found
