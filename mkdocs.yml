@@ -5,7 +5,7 @@ validation:
   omitted_files: warn
 nav:
   - index.md
-  - Analysis: [models.md, levels.md, priors.md, trends.md, floods.md, risk.md, warnings.md]
+  - Analysis: [models.md, levels.md, priors.md, trends.md, floods.md, regions.md, risk.md, warnings.md]
   - Data: [files.md, series.md, thresholds.md, grids.md]
   - Output: [plots.md, report.md, saving.md, command-line.md]
   - PyMC: [distributions.md, own-models.md]
