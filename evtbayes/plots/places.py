@@ -90,7 +90,7 @@ def places_of(posterior: Posterior, at: Any = None, over: Any = None) -> list[Pl
     assert asked.table is not None
     # Dimensions of given draws that were not named are kept, each label apart.
     kept = [known[dim].unique() for dim in asked.dims]
-    table = asked.table.astype({name: float for name in asked.table if known[name].dtype.kind == "f"})
+    table = asked.table.astype({name: float for name in known.select_dtypes(float) if name in asked.table})
     tables = [table.assign(**dict(zip(asked.dims, labels, strict=True))) for labels in product(*kept)]
     if over is not None:
         return [Place(table, True, "the last asked for" * (len(tables) > 1)) for table in tables]
@@ -117,7 +117,9 @@ def own_values(posterior: Posterior, place: Place) -> np.ndarray:
     observations = posterior.observations
     if posterior.problem is None and place.table is not None and observations.covariates is not None:
         labels = observations.covariates.iloc[observations.rows]
-        same = pd.DataFrame({name: labels[name].isin(place.table[name]) for name in place.table})
+        same = pd.DataFrame(
+            {name: labels[name].isin(place.table[name]) for name in labels if name in place.table}
+        )
         for names in (list(same), [name for name in same if name not in ("year", "time")]):
             if (mask := same[names].all(axis=1).to_numpy()).sum() >= _FEWEST_OWN:
                 return mask

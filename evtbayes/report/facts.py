@@ -248,7 +248,7 @@ def of_run(posterior: Posterior) -> Facts:
     return [
         ("Sampler", f"{posterior.run.sampler}, {plural(chains, 'chain')} of {draws:,} draws"),
         ("Convergence", ", ".join(checks)),
-        *([] if posterior.problem is None else [("Random seed", str(posterior.run.seed))]),
+        *([] if posterior.run.sampler == "given" else [("Random seed", str(posterior.run.seed))]),
         *(
             (label, ", ".join(f"{name} {number}" for name, number in versions.items()))
             for label, versions in (("Fitted with", posterior.run.versions), ("Report written with", writers))
