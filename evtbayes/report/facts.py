@@ -63,10 +63,8 @@ def of_data(posterior: Posterior) -> Facts:
     left_out = [text for text in (*noted.notes, *noted.warnings) if kind_of(text) in ("left_out", "conflict")]
     notes = [note for note in noted.notes if note not in left_out]
     if not observations.values.size:
-        return [
-            *rows,
-            ("Used", "Only draws of the parameters were given, so the fit cannot be checked here."),
-        ]
+        reason = " ".join(notes) or "Only draws of the parameters were given."
+        return [*rows, ("Used", f"{reason} So the fit cannot be checked here.")]
     if posterior.problem is None:
         rows.append(("Given", f"{plural(observations.values.size, 'value')}, for the plots and checks"))
     elif observations.over_threshold:

@@ -573,3 +573,8 @@ def test_single_values_of_a_clustered_series_are_not_its_peaks():
     fit = quiet_fit(lambda: eb.Peaks(np.repeat(zoo.gpd(1000), 3), 4, run=1))
     last = plots.return_level_data(fit).fitted.iloc[-1]
     assert last["estimate"] == pytest.approx(fit.quantile(1 - 1 / last["period"])["estimate"].item())
+
+
+def test_a_years_curve_starts_at_its_most_extreme_threshold():
+    fitted = plots.return_level_data(fit_of("winter_peaks")).fitted
+    assert fitted["estimate"].iloc[0] == pytest.approx(25 * np.exp(0.6), rel=0.02)
