@@ -578,3 +578,9 @@ def test_single_values_of_a_clustered_series_are_not_its_peaks():
 def test_a_years_curve_starts_at_its_most_extreme_threshold():
     fitted = plots.return_level_data(fit_of("winter_peaks")).fitted
     assert fitted["estimate"].iloc[0] == pytest.approx(25 * np.exp(0.6), rel=0.02)
+
+
+def test_an_event_that_straddles_its_threshold_is_the_rarest_of_all_the_years():
+    past = eb.records.history(1701, 1920, 5.0, {1800: (4.0, 5.2)})
+    observed = plots.return_level_data(quiet_fit(lambda: eb.BlockMaxima(zoo.pirie(), history=past))).observed
+    assert observed[["period", "level"]].iloc[-1].tolist() == pytest.approx([2 * (220 + 65), 4.6])
