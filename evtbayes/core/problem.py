@@ -25,7 +25,7 @@ _MANY_ROWS = 100
 class Problem:
     """The likelihood and prior of some observations, with the chart and the mode of their posterior.
 
-    `widths` are those of the default prior. A `power` under 1 discounts values that are not independent.
+    `widths` are those of the default prior.
     """
 
     def __init__(
@@ -33,7 +33,6 @@ class Problem:
         observations: Observations,
         choice: Choice | None = None,
         widths: Sequence[float] | None = None,
-        power: float = 1.0,
     ) -> None:
         self.observations, self.choice = observations, choice or {}
         self.widths = tuple(widths or (TRUNCATED if observations.kind == "truncated" else WIDE))
@@ -45,8 +44,9 @@ class Problem:
             expected = self.tail.rate * observations.rate_years
             rate = RateLikelihood(parameters.predictors.bases[4], observations.rate_peaks, expected)
         terms = terms_of(observations, parameters.standardise)
+        power = independent_share(observations)
         self.likelihood = Likelihood(terms, parameters.predictors, rate, power)
-        self.counts = counts_of(observations, independent_share(observations))
+        self.counts = counts_of(observations, power)
 
     @cached_property
     def levels_off(self) -> bool:
@@ -97,7 +97,7 @@ class Problem:
     @cached_property
     def vague_mode(self) -> tuple[np.ndarray, np.ndarray]:
         """theta, as a column, and its deviations under a prior that says next to nothing, even of xi."""
-        twin = Problem(self.observations, {}, (*self.widths[:2], 2.0), self.likelihood.power)
+        twin = Problem(self.observations, {}, (*self.widths[:2], 2.0))
         theta, point, root = twin.target.theta, twin.mode.point[:, None], twin.mode.root
         return theta(point), np.linalg.norm(theta(point + root) - theta(point - root), axis=1) / 2
 
@@ -153,28 +153,17 @@ class Problem:
 
     @cached_property
     def of_single_values(self) -> "Problem":
-        """For declustered peaks, the problem of all exceedances, discounted for their dependence.
-
-        The power is Ribatet, Cooley and Davison's (2012) adjustment of magnitude, with scores summed by
-        cluster.
-        """
+        """For declustered peaks, the problem of all exceedances."""
         every = self.observations.all_exceedances
-        if every is None or every.cluster is None:
-            return self
-        power = independent_share(every)
-        if every.kind == "peaks":
-            plain = Problem(every)
-            size, point, step = len(plain.parameters), plain.mode.point[:, None], 1e-3 * plain.mode.root
-            with np.errstate(all="ignore"):
-                both = plain.likelihood.pointwise(list(plain.target.theta(point + np.hstack([step, -step]))))
-            scores = np.zeros((every.cluster.max() + 1, size))
-            np.add.at(scores, every.cluster, each := both[:, :size] - both[:, size:])
-            power = float(np.clip((each**2).sum() / (scores**2).sum(), power, 1))
-        return Problem(every, self.choice, self.widths, power)
+        return self if every is None else Problem(every, self.choice, self.widths)
 
 
 def independent_share(observations: Observations) -> float:
-    """How much a count of clustered exceedances is worth: its mean over its variance."""
+    """What clustered exceedances are worth: the mean of their count over its variance.
+
+    Their likelihood is raised to this power. One from the scores alone would miss that long clusters are high
+    too.
+    """
     if observations.cluster is None:
         return 1.0
     sizes = np.bincount(observations.cluster)

@@ -170,7 +170,8 @@ def test_repeated_values_are_worth_no_more_than_one():
 def test_newlyn(shared_csv):
     surge = shared_csv("newlyn")["surge"]
     found = eb.Peaks(surge, 0.322, run=10).fit(random_seed=1).exceedance_probability(0.5)
-    assert found["lower"] < (surge > 0.5).mean() < found["upper"] < 0.0158
+    # Cluster peaks in place of single values would give at least 0.0098.
+    assert found["lower"] < (surge > 0.5).mean() < found["upper"] and found["estimate"] < 0.0098
 
 
 @pytest.mark.parametrize("censored_member", [5.0, 7.0])
