@@ -146,9 +146,11 @@ def _check_ranks(setting: Setting, k: float) -> None:
 
 def _pooled_cover(curve: PooledCurve, k: float, ecomor: bool) -> np.ndarray:
     """The mean over the count G, a gamma variable of shape k, that is expected above the k-th largest."""
-    counts, weights = scipy.special.roots_genlaguerre(24, k - 1)
+    # Gauss-Laguerre by Golub and Welsch's method: SciPy's weights add up to Gamma(k), which overflows.
+    i = np.arange(24)
+    counts, vectors = scipy.linalg.eigh_tridiagonal(2.0 * i + k, np.sqrt(i * (i + k - 1))[1:])
     total = np.zeros((1, 1, 1))
-    for count, weight in zip(counts, weights / weights.sum(), strict=True):
+    for count, weight in zip(counts, vectors[0] ** 2, strict=True):
         level = curve.level(np.full((1, 1, 1), count))
         excesses = tail_integral(curve, level, np.inf)
         total = total + weight * (excesses + (count - k * ecomor) * level)

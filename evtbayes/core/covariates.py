@@ -1,6 +1,8 @@
 """Formulas for mu, log sigma and xi."""
 
+import re
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,19 @@ import pandas as pd
 from evtbayes.checks import as_floats, plural
 from evtbayes.core import formula_guard
 from evtbayes.errors import DataError
-from evtbayes.records.timeline import decimal_years
+from evtbayes.records.timeline import as_stamps, decimal_years, on_real_calendar
+
+
+def dated(index: pd.Index) -> pd.Index:
+    """As a `DatetimeIndex`, if it holds dates of any kind, such as text or those of a climate model."""
+    with suppress(DataError, ValueError):
+        if len(index) and isinstance(index[0], str) and re.fullmatch(r"\d{4}-\d\d", index[0]):
+            months = pd.to_datetime(index, format="%Y-%m")
+            # Water years are written alike, as in 2010-11, but have one label a year.
+            return months if months.year.nunique() < months.nunique() else index
+        if (stamps := as_stamps(on_real_calendar(index))) is not None:
+            return stamps
+    return index
 
 
 def as_table(data: Any, name: str) -> pd.DataFrame:
@@ -22,8 +36,8 @@ def as_table(data: Any, name: str) -> pd.DataFrame:
         raise DataError(f"{name} must be a DataFrame of covariates: {error}") from None
     index = table.index
     extra = {level: index.get_level_values(level) for level in index.names if isinstance(level, str)}
-    if isinstance(index, pd.DatetimeIndex):
-        extra["year"] = decimal_years(index)
+    if isinstance(stamps := dated(index), pd.DatetimeIndex):
+        extra["year"] = decimal_years(stamps)
     return table.assign(**{label: column for label, column in extra.items() if label not in table})
 
 

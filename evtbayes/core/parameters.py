@@ -14,6 +14,7 @@ from evtbayes.core.covariates import Design, as_table, select
 from evtbayes.core.law import Law, Named
 from evtbayes.core.likelihood import FIXED, Predictors
 from evtbayes.core.observations import FAMILIES, Observations
+from evtbayes.core.rounding import boundary_above
 from evtbayes.core.tail import Places
 from evtbayes.errors import DataError
 from evtbayes.formulas.variate import Array
@@ -177,7 +178,9 @@ class Parameters(dict[str, Parameter]):
         design = {name: design.at(table) for name, design in self.designs.items()}
         if not self._moves:
             return Places(table, design)
-        thresholds = table[["threshold"]].to_numpy()
+        thresholds, sign = table[["threshold"]].to_numpy(), self.sign
+        if step := self._observations.rounding:  # the fitted thresholds were moved alike
+            thresholds = sign * boundary_above(sign * thresholds, sign * self._observations.measured[0], step)
         return Places(table, design | {"threshold": thresholds}, {}, thresholds[:, 0])
 
     def fitted(self, rows: np.ndarray) -> Places:

@@ -1,5 +1,6 @@
 """The map from parameters to levels and chances, per year or per value."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -54,6 +55,17 @@ def as_block_size(size: Any, name: str = "block_size") -> float | None:
     return None if size is None else float(size)
 
 
+def _like(table: pd.DataFrame, observations: Observations) -> pd.DataFrame:
+    """The rows whose factors have known levels, with their numbers brought into the known range."""
+    coded = re.findall(r"\bC\(\s*`?([^,)`]*[^,)`\s])", " ".join(observations.formulas.values()))
+    for name, column in pd.DataFrame(observations.covariates).items():
+        if column.dtype.kind == "f" and name not in coded:
+            table = table.assign(**{str(name): table[name].clip(column.min(), column.max())})
+        else:
+            table = table[table[name].isin(column)]
+    return table.reset_index(drop=True)
+
+
 @dataclass(frozen=True)
 class Tail:
     """All that a question needs but the parameters' values."""
@@ -71,7 +83,16 @@ class Tail:
         year = self.observations.last_year
         if year is None:
             return None
-        within = self.regression.locate(year).design
+        try:
+            within = self.regression.locate(year).design
+        except DataError:
+            # The formulas of Peaks know only the covariates at which there were peaks.
+            try:
+                within = self.regression.locate(known := _like(year, self.observations)).design
+            except DataError:
+                return None
+            # A rate of its own needs every day, so that then the whole year is refused, not cut.
+            year = year if "rate" in self.observations.formulas else known
         overall = self.regression.locate(self.regression.covariates).design
         swings = (np.ptp(within[name], axis=0) > np.ptp(overall[name], axis=0) / 2 for name in within)
         return year if any(np.any(swing) for swing in swings) else None

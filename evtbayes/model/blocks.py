@@ -71,6 +71,8 @@ def blocks_a_year(when: np.ndarray | None, pooled: bool) -> float | None:
     counts = np.unique(np.floor(times), return_counts=True)[1]
     if counts.size < 3 and gaps.size and np.median(gaps) < 0.5:
         return float(1 / np.median(gaps))
+    if gaps.size and 0.06 < np.median(gaps) < 0.11 and counts.max() <= 12:
+        return float(counts.max())  # months, of which a missing one is still part of its year
     # Dated annual maxima of water years fall twice in some calendar years, and not at all in others.
     return (
         1.0 if times.size < 1.5 * (np.ptp(times) + 1) and np.median(counts) < 3 else float(np.median(counts))

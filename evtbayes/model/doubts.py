@@ -7,8 +7,9 @@ import scipy
 from evtbayes.checks import plural
 from evtbayes.core.observations import Observations
 from evtbayes.core.problem import Problem, check_spread
+from evtbayes.core.rounding import boundary_above
 from evtbayes.errors import DataError, Note
-from evtbayes.model.intervals import boundary_above, step_of
+from evtbayes.model.intervals import step_of
 
 # The size of each test that may end in a warning, which must be rare on sound data.
 TEST_SIZE = 0.005
@@ -23,7 +24,9 @@ def of_data(problem: Problem) -> list[str]:
     if not values.size:
         return []
     rounded = (
-        [] if observations.rounding else [*_rounding(observations, values), *_ties(observations, values)]
+        _off_grid(observations, values)
+        if observations.rounding
+        else [*_rounding(observations, values), *_ties(observations, values)]
     )
     return [*rounded, *_codes(values), *_trend(observations)]
 
@@ -47,6 +50,21 @@ def _rounding(observations: Observations, values: np.ndarray) -> list[str]:
     text = (
         f"The values are rounded to {step:g}, which is coarse enough to bias this fit. "
         f"Give rounding={step:g}, so that each counts as an interval."
+    )
+    return [Note(text, "rounding")]
+
+
+def _off_grid(observations: Observations, values: np.ndarray) -> list[str]:
+    """The threshold moves to a boundary of the rounding, which is right only for values on one grid."""
+    step = observations.rounding
+    if step is None or not observations.over_threshold:
+        return []
+    phases = np.exp(2j * np.pi * values / step)
+    if (np.abs(np.angle(phases * phases.mean().conj())) > np.pi / 2).mean() < 0.1:
+        return []
+    text = (
+        f"Many of the values are not rounded to {step:g}, which biases this fit. Give rounding='auto', "
+        "or if only a part of the record is so coarse, round all of it alike."
     )
     return [Note(text, "rounding")]
 

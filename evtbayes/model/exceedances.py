@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_floats, as_number, plural, tail_sign
+from evtbayes.core.rounding import boundary_above
 from evtbayes.errors import DataError, Note, kind_of
 from evtbayes.model.inputs import as_stored, check_aligned, index_of, labels_of, present_values, years_at
-from evtbayes.model.intervals import boundary_above, read_intervals
+from evtbayes.model.intervals import read_intervals
 from evtbayes.records.meaning import is_as_extracted, is_whole, tail_of
 from evtbayes.records.runs import clock, peaks_on_clock
 from evtbayes.records.timeline import YEAR, observed_years, sampling, seconds, tidy_order, timed
@@ -131,11 +132,14 @@ class RawSeries:
         near, far = (
             sign * ends[self.order] for ends in (self.intervals.at_least, self.intervals.at_most)[::sign]
         )
-        if (np.isinf(near) & ((far > threshold) & (self.inner > threshold) | (sign < 0))).any():
+        start = self.true_threshold(threshold, beyond) + (self.intervals.rounding or 0) / 4
+        if (np.isinf(near) & ((far > start) | (sign < 0))).any():
             side, argument = ("at least", "censored") if sign < 0 else ("at most", "censor_below")
             raise DataError(
                 f"A value known only to be {side} as large as given may or may not be beyond the threshold, "
                 f"so {argument}= cannot be used with the {self.tail} tail here."
+                + " Raise the threshold to the bound."
+                * (sign > 0)
             )
         if count := int((np.isinf(far) & (near <= threshold)).sum()):
             raise DataError(

@@ -103,14 +103,40 @@ def _years(rows: pd.DataFrame, gauged: np.ndarray) -> list[tuple[np.ndarray, boo
     return found
 
 
+def _check_dates(rows: pd.DataFrame, when: np.ndarray) -> None:
+    """A date tells its water year only to within one, so only the overlaps that are certain are refused."""
+    first, last, count = (rows[name].to_numpy() for name in ("first_year", "last_year", "count"))
+    gauged = ((first[:, None] + 1 <= when) & (when < last[:, None])).sum(axis=1)
+    within = ((first[:, None] <= first) & (last <= last[:, None])) @ count
+    _refuse(
+        rows,
+        (gauged > 0) & (within + gauged > last - first + 1),
+        "overlaps the gauged record, so that some years are counted twice. Correct the years or the counts.",
+    )
+
+
+def _check_calendar(gauged: Observations, years: np.ndarray) -> None:
+    """The history's years stand in for the covariate `year`, which must then count as they do."""
+    own, when = pd.DataFrame(gauged.covariates)["year"], gauged.when
+    if own.dtype.kind != "f" or (
+        years.min() > own.max() + 500 if when is None else np.abs(own - when).max() > 1.5
+    ):
+        raise DataError(
+            "The covariate 'year' is not the calendar year, which is what the history gives. Give the years "
+            "as they are, or add the covariate to the history as a column."
+        )
+
+
 def _covariates(
-    history: pd.DataFrame, rows: pd.DataFrame, years: list[tuple[np.ndarray, bool]], names: list[str]
+    history: pd.DataFrame, rows: pd.DataFrame, years: list[tuple[np.ndarray, bool]], gauged: Observations
 ) -> pd.DataFrame:
+    names = list(pd.DataFrame(gauged.covariates))
     table = history.iloc[np.repeat(np.arange(len(rows)), rows["count"].astype(int))]
     if "year" in names and "year" not in history:
         uncertain = [each.size > 0 and not certain for each, certain in years]
         _refuse(rows, uncertain, "does not say which years it counts, and the formulas need them.")
         table = table.assign(year=np.concatenate([each for each, _ in years]))
+        _check_calendar(gauged, table["year"].to_numpy())
     if absent := [name for name in names if name not in table]:
         raise DataError(
             f"The formulas use {absent[0]!r}, which the years of the history do not give. Add it to the "
@@ -125,15 +151,20 @@ def with_history(gauged: Observations, history: Any) -> Observations:
     rows, when = _read(history), gauged.when
     if not rows["count"].sum():
         return gauged
+    labels = when
+    if when is None and gauged.covariates is not None and "year" in gauged.covariates:
+        labels = pd.to_numeric(gauged.covariates["year"], errors="coerce").dropna().to_numpy(float)
     # Dates do not tell to which water year a maximum belongs, but a column of years does.
-    years = _years(rows, np.empty(0) if when is None or (when % 1).any() else np.unique(when))
+    years = _years(rows, np.empty(0) if labels is None or (labels % 1).any() else np.unique(labels))
+    if labels is not None:
+        _check_dates(rows, np.unique(labels))
     low, high = np.repeat(rows[["lower", "upper"]].to_numpy(), rows["count"].astype(int), axis=0).T
     shown = np.where(np.isinf(low), high, np.where(np.isinf(high), low, (low + high) / 2))
     at_least, at_most = np.hstack([gauged.interval, [low, high]])
     changes: dict[str, Any] = {}
     if gauged.covariates is not None:
         # The history's rows come first, so that the last row stays the latest gauged one.
-        past = _covariates(history, rows, years, list(gauged.covariates))
+        past = _covariates(history, rows, years, gauged)
         changes["covariates"] = pd.concat([past, gauged.covariates], ignore_index=True)
         changes["row"] = np.roll(np.arange(at_least.size), -low.size)
     dates = np.concatenate([each for each, _ in years])

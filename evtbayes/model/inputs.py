@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_vector, missing_note, plural
+from evtbayes.core.covariates import dated
 from evtbayes.errors import DataError, Note
 from evtbayes.records.columns import holds_years
+from evtbayes.records.names import time_part
 from evtbayes.records.timeline import decimal_years
 
 
@@ -15,14 +17,29 @@ def index_of(x: Any) -> pd.Index | None:
     """The labels along the first axis of a pandas or xarray object."""
     if isinstance(x, pd.Series | pd.DataFrame):
         return x.index
-    return next((x.get_index(dim) for dim in getattr(x, "dims", ())), None)
+    for dim in getattr(x, "dims", ()):
+        along = [c for c in x.coords.values() if c.dims == (dim,) and c.dtype.kind == "M"]
+        return pd.Index(along[0].values) if dim not in x.indexes and len(along) == 1 else x.get_index(dim)
+    return None
+
+
+def _of_years_and_months(index: pd.Index) -> np.ndarray | None:
+    """The labels that grouping by year and month gives. Unless so named, the months may be stations."""
+    if index.nlevels != 2:
+        return None
+    year, month = (index.get_level_values(level).to_series() for level in (0, 1))
+    if not (holds_years(year) and year.notna().all() and month.isin(range(1, 13)).all()):
+        return None
+    return year.to_numpy(float) + (month.to_numpy(float) - 1) / 12 * (time_part(month.name) == "month")
 
 
 def years_at(index: pd.Index | None, rows: np.ndarray) -> np.ndarray | None:
     """The years of those rows, if the index holds dates or is a named column of years."""
     if index is None:
         return None
-    index = index[rows].asfreq("h", "start") if isinstance(index, pd.PeriodIndex) else index[rows]
+    if isinstance(index, pd.MultiIndex):
+        return _of_years_and_months(index[rows])
+    index = index[rows].asfreq("h", "start") if isinstance(index, pd.PeriodIndex) else dated(index[rows])
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex):
         index = decimal_years(index, index.hour)
     elif index.name is None or not holds_years(index.to_series()):

@@ -8,6 +8,7 @@ import pandas as pd
 
 from evtbayes import classical
 from evtbayes.checks import as_floats, as_number, one_of, plural
+from evtbayes.core.rounding import boundary_above
 from evtbayes.errors import DataError, Note
 from evtbayes.model.inputs import as_stored, check_aligned, index_of
 
@@ -18,17 +19,16 @@ def step_of(values: np.ndarray) -> float | None:
     gaps = np.diff(distinct)
     gaps = gaps[gaps > 1e-9 * np.abs(distinct).max()]
     for divisor in range(1, 11) if gaps.size > 1 else ():
-        steps = gaps / (gaps.min() / divisor)
-        if np.abs(steps - steps.round()).max() < 0.01:
-            return float(f"{gaps.sum() / steps.round().sum():.6g}")
+        step = gaps.min() / divisor
+        # One gap carries the noise of single precision, which long gaps multiply; so work up to those.
+        for longest in (30, 1000, np.inf):
+            short = gaps[gaps < longest * step]
+            if np.abs(short / step - (steps := (short / step).round())).max() >= 0.01 + 0.1 * (longest == 30):
+                break
+            step = short.sum() / steps.sum()
+        else:
+            return float(f"{step:.6g}")
     return None
-
-
-def boundary_above(limit: Any, recorded: float, step: float) -> np.ndarray:
-    """Where values begin that are rounded to more than `limit`, on the grid through `recorded`."""
-    return np.round(
-        recorded + step * (np.floor((limit - recorded) / step + 1e-4) + 0.5), 12 - int(np.log10(step))
-    )
 
 
 @dataclass(frozen=True)

@@ -144,6 +144,8 @@ class Extraction:
                 else "Give mu"
             )
             found += rates.doubt_rate(series, self.formulas, series.peaks(threshold, self.run), remedy)
+        if not found and self.kind == "peaks" and np.ndim(threshold) and "rate" not in self.formulas.texts:
+            found += rates.doubt_thresholds(series, threshold, series.peaks(threshold, self.run))
         return found
 
 
@@ -224,6 +226,10 @@ def _usable(series: RawSeries, levels: list[float], run: Any, given: bool) -> li
             (series.intervals.at_most if series.sign > 0 else series.intervals.at_least)[series.order]
         )
         usable = [u for u in usable if u < series.inner[open_ended].min(initial=np.inf)]
+        # Nor can one under the bound of `censor_below`.
+        if series.sign > 0:
+            bound = series.intervals.at_most[np.isinf(series.intervals.at_least)].max(initial=-np.inf)
+            usable = [u for u in usable if u >= bound]
         usable = [u for u in usable if cut_at is None or u >= series.sign * cut_at]
     if len(usable) < 2:
         raise DataError(
@@ -245,3 +251,10 @@ def _settle_time(series: RawSeries, formulas: Formulas) -> None:
         series.notes.append(
             f"The events are taken to cover the years {when.min() // 1:g} to {when.max() // 1:g}, whole."
         )
+        empty = max(when.min() % 1, -when.max() % 1)
+        if when.size >= 20 and empty > max(2 * np.diff(np.sort(when)).max(), 0.02 * series.years):
+            text = (
+                f"The events are taken to cover whole calendar years, but {empty:.2g} of a year at one end "
+                "has none, which lowers the rate. If it was not observed, give the record's length as years=."
+            )
+            series.warnings.append(Note(text, "record_length"))

@@ -47,6 +47,21 @@ def _of_events(when: np.ndarray, peaks: np.ndarray, years: float) -> pd.DataFram
     )
 
 
+def _counts_whole_years(series: RawSeries, formulas: Formulas, when: np.ndarray) -> bool:
+    """Of the covariate `year`, in which questions are asked. The rate's own years come from the dates."""
+    table = pd.DataFrame(formulas.table)
+    own = pd.to_numeric(table["year"], errors="coerce").to_numpy(float) if "year" in table else None
+    if own is None:
+        return False
+    own = own[series.order[series.observed]]
+    if (np.abs(own - when) > 1.5).any():
+        raise DataError(
+            "The covariate 'year' is not the calendar year of the events, in which their rate is counted. "
+            "Give the years as they are; center(year) centres them in a formula."
+        )
+    return bool((own == when // 1).all())
+
+
 def calendar(
     series: RawSeries, formulas: Formulas, peaks: np.ndarray, formula: str | None
 ) -> pd.DataFrame | None:
@@ -57,7 +72,12 @@ def calendar(
     hits = np.searchsorted(series.observed, peaks)
     if series.years is not None:
         when = event_years(series, formulas, series.observed)
-        return None if when is None or set(names) - {"year"} else _of_events(when, hits, series.years)
+        if when is None or set(names) - {"year"}:
+            return None
+        table = _of_events(when, hits, series.years)
+        if table is not None and names and _counts_whole_years(series, formulas, when):
+            table["year"] //= 1
+        return table
     year = _year_numbers(series)
     if formula is None:
         sums = {
@@ -160,6 +180,24 @@ def doubt_rate(series: RawSeries, formulas: Formulas, peaks: np.ndarray, remedy:
     if own is None and not found and (sizes := formulas.texts.get("sigma")) and not series.irregular:
         found += _doubt_steady(series, formulas, peaks, sizes, max(spread, 1))
     return found
+
+
+def doubt_thresholds(series: RawSeries, thresholds: np.ndarray, peaks: np.ndarray) -> list[str]:
+    """A constant rate needs a threshold that is passed equally often wherever it stands."""
+    if series.durations is None or series.irregular or peaks.size < 20:
+        return []
+    each = thresholds[series.observed]
+    table = pd.DataFrame({_EXPOSURE: series.durations, _PEAKS: np.isin(series.observed, peaks)})
+    expected = _expected(table, np.column_stack([np.ones(each.size), (each - each.mean()) / each.std()]))
+    rates = expected / series.durations
+    if scipy.special.chdtrc(1, _gain(table, expected)) >= TEST_SIZE:
+        return []
+    text = (
+        f"The peaks come at {rates.min():.3g} to {rates.max():.3g} a year, depending on the threshold, but "
+        "the model holds their rate constant, so its levels are wrong. Use PointProcess, or give rate= a "
+        "formula in what the threshold follows."
+    )
+    return [Note(text, "rate_trend")]
 
 
 def _doubt_steady(
