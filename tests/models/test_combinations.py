@@ -144,3 +144,38 @@ def test_hundreds_of_largest_claims_over_a_year():
     mle = eb.Peaks(STEADY.to_numpy(), 0, years=10, data={"z": DAYS.day}, sigma="z").mle()
     at, over = (mle.largest_claims(200, method="delta", **{key: {"z": 9}}) for key in ("at", "over"))
     assert over["estimate"].item() == pytest.approx(at["estimate"].item(), rel=1e-6)
+
+
+@pytest.mark.parametrize(("family", "tail"), [("gpd", "upper"), ("frechet", "lower")])
+def test_the_design_level_of_single_draws(family, tail):
+    fit = eb.TruncatedSample(STEADY.to_numpy()[:60], family, tail=tail).fit(100, random_seed=1)
+    named, found = fit.posterior.named, fit.design_level(2, 0.5).item()
+    if family == "gpd":
+        spared = stats.genpareto.cdf(found, named["xi"], 0, named["sigma"])
+    else:
+        spared = stats.invweibull.sf(found, named["shape"], 0, named["scale"])
+    assert (spared**2).mean() == pytest.approx(0.5, rel=1e-4)
+
+
+@pytest.mark.parametrize(("sign", "tail"), [(1, "upper"), (-1, "lower")])
+def test_a_years_end_point_is_that_of_its_most_extreme_season(sign, tail):
+    z = np.arange(60) % 2
+    y = sign * stats.genextreme.rvs(0.3, 5 * z, random_state=1)
+    fit = eb.BlockMaxima(y, tail=tail, data={"z": z}, mu="z", xi=-0.3).fit(100, random_seed=1)
+    assert fit.endpoint(over={"z": [0, 1]})["estimate"] == fit.endpoint(at={"z": 1})["estimate"]
+
+
+def test_clusters_of_low_values_mirror_those_of_high_ones():
+    high, low = (
+        eb.Peaks(sign * STEADY.round(), sign * 30, run=3, rounding=1, tail=tail).observations.interval
+        for sign, tail in ((1, "upper"), (-1, "lower"))
+    )
+    np.testing.assert_array_equal(low, -high[::-1])
+
+
+def test_the_chance_of_one_value_follows_a_modelled_rate():
+    late = DAYS.month > 6
+    x = STEADY * np.where(late, 1.5, 1)
+    mle = eb.Peaks(x, 30, data={"late": late}, rate="late").mle()
+    found = mle.exceedance_probability(30, at={"late": [False, True]}, method="delta")["estimate"]
+    np.testing.assert_allclose(found[0], [(x[~late] > 30).mean(), (x[late] > 30).mean()], rtol=1e-4)
