@@ -4,13 +4,15 @@ validation:
   anchors: warn
   omitted_files: warn
 nav:
-  - index.md
-  - Analysis: [models.md, levels.md, priors.md, trends.md, floods.md, regions.md, risk.md, warnings.md]
-  - Data: [files.md, series.md, thresholds.md, grids.md]
-  - Output: [plots.md, report.md, saving.md, command-line.md]
-  - PyMC: [distributions.md, own-models.md]
-  - Classical methods: [classical.md, order-statistics.md, classical-accuracy.md]
-  - Reference: [calibration.md, samplers.md, migrating.md, architecture.md, api.md]
+  - Tutorial: index.md
+  - Guides:
+      - Prepare: [files.md, series.md]
+      - Fit: [models.md, priors.md, floods.md, trends.md, regions.md, grids.md, own-models.md]
+      - Answer: [levels.md, plots.md, report.md, command-line.md]
+  - Reference:
+      - Look up: [warnings.md, distributions.md, classical.md, saving.md, migrating.md, api.md]
+      - Evidence: [calibration.md, classical-accuracy.md, samplers.md]
+      - architecture.md
 plugins:
   - search
   - mkdocstrings:
