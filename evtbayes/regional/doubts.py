@@ -64,10 +64,13 @@ def _discordant(region: Region) -> list[str]:
         table = region.sites.sign * (table - table.mean())
         table -= table.min(axis=None)
     try:
-        with warnings.catch_warnings(action="ignore", category=EVTWarning):
+        with warnings.catch_warnings(record=True, action="always", category=EVTWarning) as caught:
             classical = index_flood(table, simulations=100, random_seed=0)
     except FitError as error:
         return [Note(str(error), "discordant")]
+    # Its own warning knows, by simulation, how far short records stray by chance.
+    if not any(kind_of(each.message) == "discordant" for each in caught):
+        return []
     measures = classical.stations["discordancy"]
     odd = [
         f"{name} (D = {measures[name]:.1f})"
