@@ -8,8 +8,6 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_count, as_seed, as_vector, missing_note, plural
-from evtbayes.classical.gpd import gpd_mle
-from evtbayes.classical.intervals import normal_score
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.formulas.variate import expand
 from evtbayes.records.blocks import as_record
@@ -130,6 +128,8 @@ def parameter_stability(
     >>> eb.records.parameter_stability(eb.datasets.rain()["rain"], [20, 30])["xi"].round(2).tolist()
     [0.13, 0.18]
     """
+    from evtbayes.classical.intervals import normal_score  # only now: reading a file does not need SciPy
+
     data, z = _Tail(x, tail, run), normal_score(prob)
     levels, rows = data.levels(thresholds), []
     for level in levels:
@@ -152,6 +152,8 @@ def parameter_stability(
 
 
 def _fit(excesses: np.ndarray) -> tuple[float, float, np.ndarray]:
+    from evtbayes.classical.gpd import gpd_mle
+
     unknown = np.full((2, 2), np.nan)
     if excesses.size < 3:
         return np.nan, np.nan, unknown
@@ -231,6 +233,8 @@ def select_threshold(
 
 
 def _discrepancy(excesses: np.ndarray, resamples: int, rng: np.random.Generator) -> float:
+    from evtbayes.classical.gpd import gpd_mle
+
     ranks, variates = np.linspace(0, 1, excesses.size), -np.log1p(-_LEVELS)
     total = 0.0
     for _ in range(resamples):

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, warn
 from evtbayes.results.fit import Fit
 
 
@@ -65,6 +65,12 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     if len(expected["values"]) < 3:
         raise DataError(
             "Cross-validation leaves out one block at a time, so it needs several. Try mle.shape_test()."
+        )
+    if len({fit.posterior.observations.formulas.get("rate") for fit in fits.values()}) > 1:
+        warn(
+            "The comparison is of the sizes of the peaks alone, so it cannot tell formulas for the rate "
+            "apart. Look at the intervals of their coefficients.",
+            "rate_ignored",
         )
     import arviz_stats
 

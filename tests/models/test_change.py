@@ -156,6 +156,14 @@ def test_a_year_without_events_counts_as_zero(dated):
     assert np.average(times, weights=rates) == pytest.approx(labels.mean() + dated * 6.5 / 12, abs=1e-4)
 
 
+def test_comparing_rates_says_that_it_cannot():
+    fits = {
+        rate: eb.Peaks(SEASONAL, 80, data=MONTHS, rate=rate).fit(50, random_seed=1) for rate in ("1", COSINE)
+    }
+    with pytest.warns(eb.EVTWarning, match="sizes of the peaks alone"):
+        eb.compare(fits)
+
+
 def test_a_rate_needs_its_covariates_at_all_times():
     with pytest.raises(eb.DataError, match="at all times"):
         eb.Peaks(SEASONAL[SEASONAL > 45], 45, years=40, data=MONTHS[SEASONAL > 45], rate="month")
