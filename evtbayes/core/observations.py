@@ -1,6 +1,7 @@
 """A record: what is known of each value, and what the record as a whole means."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -160,7 +161,7 @@ class Observations:
         past = 0 if self.history is None else int(self.history["count"].sum())
         return self.values[: len(self.values) - past]
 
-    @property
+    @cached_property
     def interval(self) -> np.ndarray:
         """The least and the most that each value can be, on a new first axis."""
         return np.array([self.values] * 2 if self.at_least is None else [self.at_least, self.at_most])
@@ -183,7 +184,7 @@ class Observations:
     def censored_below(self) -> np.ndarray:
         return self.interval[0] == -np.inf
 
-    @property
+    @cached_property
     def measured(self) -> np.ndarray:
         """The values that are known on both sides, as one flat array."""
         return self.values[np.isfinite(self.interval).all(axis=0)]

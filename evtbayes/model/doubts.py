@@ -31,13 +31,25 @@ def of_data(problem: Problem) -> list[str]:
     return [*rounded, *_codes(values), *_trend(observations)]
 
 
+def _spread(ordered: np.ndarray) -> float:
+    """The standard deviation, with the outer twentieths drawn in."""
+    return float(ordered.clip(ordered[ordered.size // 20], ordered[-1 - ordered.size // 20]).std())
+
+
 def _rounding(observations: Observations, values: np.ndarray) -> list[str]:
     """Coarse steps blur the spread; and a threshold off the middle of a step biases every excess alike."""
-    if np.unique(values).size > 0.8 * values.size or (step := step_of(values)) is None:
+    gaps = np.diff(ordered := np.sort(values))
+    if (gaps > 0).sum() + 1 > 0.8 * values.size:
+        return []
+    # The step is no more than the least gap, which spares most records the search for it.
+    least = gaps[gaps > 1e-9 * np.abs(ordered).max()].min(initial=np.inf)
+    if observations.threshold is None and least < 0.5 * _spread(ordered):
+        return []
+    if (step := step_of(values)) is None:
         return []
     sign, bias = observations.direction, 0.0
     if observations.threshold is None:
-        scale = np.std(np.clip(values, *np.quantile(values, [0.05, 0.95])))
+        scale = _spread(ordered)
     else:
         thresholds = np.broadcast_to(
             observations.row_thresholds[observations.rows], observations.values.shape

@@ -84,7 +84,7 @@ def calendar(
             _EXPOSURE: np.bincount(year, series.durations),
             _PEAKS: np.bincount(year[hits], minlength=year[-1] + 1),
         }
-        return pd.DataFrame(sums).rename_axis(_YEAR).reset_index()
+        return pd.DataFrame(sums | {_YEAR: np.arange(year[-1] + 1)})
     table = pd.DataFrame({_YEAR: year, _EXPOSURE: series.durations, _PEAKS: 0})
     table.loc[hits, _PEAKS] = 1
     own = Formulas({"rate": formula}, None, formulas.table).covariates(series.order[series.observed])
@@ -132,21 +132,30 @@ def _expected(table: pd.DataFrame, basis: np.ndarray) -> np.ndarray:
     return expected
 
 
+def _line(x: np.ndarray) -> np.ndarray:
+    return np.column_stack([np.ones(x.size), (x - x.mean()) / x.std()])
+
+
 def _gain(table: pd.DataFrame, expected: np.ndarray) -> float:
     """The likelihood-ratio statistic against a constant rate."""
-    constant = table[_EXPOSURE] * table[_PEAKS].sum() / table[_EXPOSURE].sum()
-    return float(2 * (table[_PEAKS] @ np.log(expected / constant) - (expected - constant).sum()))
+    peaks, exposure = table[_PEAKS].to_numpy(), table[_EXPOSURE].to_numpy()
+    constant = exposure * peaks.sum() / exposure.sum()
+    return float(2 * (peaks @ np.log(expected / constant) - (expected - constant).sum()))
+
+
+def _by_year(table: pd.DataFrame, values: Any) -> np.ndarray:
+    return np.bincount(table[_YEAR].to_numpy(int), np.asarray(values))
 
 
 def _dispersion(table: pd.DataFrame, expected: np.ndarray, parameters: int) -> tuple[float, float]:
     """Pearson's statistic for the counts of whole years, over its degrees of freedom; and its p-value."""
-    years = table.assign(expected=expected).groupby(_YEAR)[[_EXPOSURE, _PEAKS, "expected"]].sum()
-    years = years[years[_EXPOSURE].between(0.9, 1.1)]
-    if (free := len(years) - parameters) < 5:
+    whole = np.abs(_by_year(table, table[_EXPOSURE]) - 1) <= 0.1
+    if (free := whole.sum() - parameters) < 5:
         return 1.0, 1.0
-    statistic = ((years[_PEAKS] - years["expected"]) ** 2 / years["expected"]).sum()
+    peaks, expected = _by_year(table, table[_PEAKS])[whole], _by_year(table, expected)[whole]
+    statistic = ((peaks - expected) ** 2 / expected).sum()
     # Small counts make the statistic vary more than a chi-squared variable does.
-    stretch = 1 + (1 / years["expected"]).mean() / 2
+    stretch = 1 + (1 / expected).mean() / 2
     return statistic / free, scipy.special.chdtrc(free / stretch, statistic / stretch)
 
 
@@ -156,10 +165,10 @@ def doubt_rate(series: RawSeries, formulas: Formulas, peaks: np.ndarray, remedy:
     table = calendar(series, formulas, peaks, own) if peaks.size >= 20 else None
     if table is not None and own is None:
         # A part of a year may be all of one season.
-        table = table[table.groupby(_YEAR)[_EXPOSURE].transform("sum") > 0.9]
+        table = table[_by_year(table, table[_EXPOSURE])[table[_YEAR].to_numpy(int)] > 0.9]
     spread = 1.0
-    if table is not None and table[_YEAR].nunique() > 2 and table[_PEAKS].any():
-        basis = (Design(own, table) if own else Design("year", pd.DataFrame({"year": table[_YEAR]}))).basis
+    if table is not None and np.unique(year := table[_YEAR].to_numpy()).size > 2 and table[_PEAKS].any():
+        basis = Design(own, table).basis if own else _line(year)
         expected = _expected(table, basis)
         spread, p_value = _dispersion(table, expected, basis.shape[1])
         if own is None and scipy.special.chdtrc(1, _gain(table, expected) / max(spread, 1)) < TEST_SIZE:
@@ -188,7 +197,7 @@ def doubt_thresholds(series: RawSeries, thresholds: np.ndarray, peaks: np.ndarra
         return []
     each = thresholds[series.observed]
     table = pd.DataFrame({_EXPOSURE: series.durations, _PEAKS: np.isin(series.observed, peaks)})
-    expected = _expected(table, np.column_stack([np.ones(each.size), (each - each.mean()) / each.std()]))
+    expected = _expected(table, _line(each))
     rates = expected / series.durations
     if scipy.special.chdtrc(1, _gain(table, expected)) >= TEST_SIZE:
         return []
