@@ -1,4 +1,4 @@
-"""How well `Regional` covers the stations' 100-year levels, by simulation. docs/calibration.md has the results.
+"""The coverage of `Regional`'s 100-year levels, by simulation. docs/calibration.md has the results.
 
     python benchmarks/regional_coverage.py main --regions 300 --separate 100
     python benchmarks/regional_coverage.py harder --regions 100
