@@ -51,6 +51,8 @@ def trend_data(
     timing, prob = Periods.of(posterior_of(fit), at, over), as_probability(prob)
     posterior, place = timing.posterior, timing.place
     observations, columns = posterior.observations, _columns(posterior)
+    # A gauged station's covariates are its own, and cannot be moved.
+    columns = {name: column for name, column in columns.items() if place.table is None or name in place.table}
     if periods is None:
         usual = timing.usual_periods()
         periods = [usual[0], usual[-1]]

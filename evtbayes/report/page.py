@@ -48,7 +48,7 @@ def write_report(
     """Write the page of `Fit.report`. The profile intervals in `compared` are not computed again."""
     posterior = posterior_of(fit)
     with replacing(path) as file:
-        with _collected() as cautions:
+        with collected_warnings() as cautions:
             answer = Answer(Periods.of(posterior, at, over), periods, as_probability(prob))
             happened = event_of(answer, event, against)
             parts = {
@@ -71,13 +71,17 @@ def write_report(
             run=facts.of_run(posterior),
             **parts,
         )
-        file.write(_NOT_IN_HTML.sub("\N{REPLACEMENT CHARACTER}", page).encode())
+        file.write(as_bytes(page))
     for message in cautions:
         warn(message)
 
 
+def as_bytes(page: str) -> bytes:
+    return _NOT_IN_HTML.sub("\N{REPLACEMENT CHARACTER}", page).encode()
+
+
 @contextmanager
-def _collected() -> Iterator[list[str]]:
+def collected_warnings() -> Iterator[list[str]]:
     """Our own warnings, which belong on the page whatever the user's filters say."""
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:

@@ -2,20 +2,16 @@
 
 import os
 import warnings
-from base64 import b64encode
 from collections.abc import Callable
 from datetime import date
 from importlib.resources import files
-from io import BytesIO
 from typing import Any, Protocol
 
 import jinja2
-import matplotlib.style
 import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from evtbayes.answers.questions import as_values
 from evtbayes.checks import as_probability
@@ -25,6 +21,8 @@ from evtbayes.plots.regional import growth_curve, station_levels
 from evtbayes.plots.regional_data import Pooled
 from evtbayes.plots.style import percent
 from evtbayes.report import facts
+from evtbayes.report.figures import page_style, picture
+from evtbayes.report.page import as_bytes, collected_warnings
 from evtbayes.report.text import as_text
 
 
@@ -44,11 +42,9 @@ def write_regional_report(
     posterior, prob = fit.posterior, as_probability(prob)
     periods, observations = np.unique(as_values(periods, "periods")), posterior.observations
     with replacing(path) as file:
-        with warnings.catch_warnings(record=True, action="always", category=EVTWarning) as caught:
+        with collected_warnings() as cautions:
             stations = _by_site(fit.return_level(periods, prob))
             asked = [] if at is None else _by_site(fit.return_level(periods, prob, at))
-        ours = (each.message for each in caught if isinstance(each.message, EVTWarning))
-        cautions = list(dict.fromkeys(message.args[0] for message in ours))
         compared, described = fit.compare_stations(periods[-1], prob), fit.describe()
         page = _template().render(
             title=facts.heading(posterior) if title is None else str(title),
@@ -74,8 +70,7 @@ def write_regional_report(
             ),
             stations_figure=_image(lambda ax: station_levels(fit, ax, period=periods[-1], prob=prob)),
         )
-        printable = (c if c.isprintable() or c.isspace() else "\N{REPLACEMENT CHARACTER}" for c in page)
-        file.write("".join(printable).encode())
+        file.write(as_bytes(page))
     for message in cautions:
         warn(message)
 
@@ -98,14 +93,9 @@ def _by_site(levels: xr.Dataset) -> list[tuple[str, list[dict[str, Any]]]]:
 
 
 def _image(draw: Callable[[Axes], Any]) -> str:
-    look: list[Any] = ["default", {"svg.fonttype": "none", "svg.hashsalt": "evtbayes", "font.size": 9.5}]
-    with matplotlib.style.context(look), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+    with page_style():
         warnings.simplefilter("ignore", EVTWarning)  # the tables' own are on the page
-        figure, buffer = Figure((8.2, 4.4), dpi=150, layout="constrained"), BytesIO()
-        draw(figure.add_subplot())
-        figure.savefig(buffer, format="svg", metadata={"Date": None})
-    return "data:image/svg+xml;base64," + b64encode(buffer.getvalue()).decode()
+        return picture("", "", [draw], height=4.4).source
 
 
 def _template() -> jinja2.Template:

@@ -278,3 +278,12 @@ def test_the_example(tmp_path, monkeypatch):
     table = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "regional_floods.py"))["table"]
     pooled, alone = (np.log(table[name] / table["truth"]).pow(2).mean() for name in ("estimate", "alone"))
     assert pooled < alone and Path("floods.html").exists()
+
+
+def test_gauged_stations_are_plotted_with_their_own_levels():
+    stations = pd.DataFrame({"area": np.arange(1.0, 7)}, list("abcdef"))
+    maxima = pd.DataFrame(np.random.default_rng(1).gumbel(100, 30, (25, 6)), columns=stations.index)
+    fit = eb.Regional(maxima, stations, mu="1 + area").fit(100, random_seed=1)
+    fitted, _ = eb.plots.trend_data(fit, periods=100, at={"station": "a"})
+    expected = fit.return_level(100)["estimate"].sel(period=100, station=fitted["x"].tolist())
+    np.testing.assert_allclose(fitted["estimate"], expected)
