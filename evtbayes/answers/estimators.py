@@ -49,7 +49,9 @@ class Bayesian:
 
     def per_value(self) -> "Bayesian":
         """What answers questions about one observation."""
-        problems = [candidate.problem for candidate in self.posterior.candidates] or [self.posterior.problem]
+        problems: list[Any] = [candidate.problem for candidate in self.posterior.candidates] or [
+            self.posterior.problem
+        ]
         same = all(problem is None or _of_single_values(problem) is problem for problem in problems)
         if not same and len(problems) > 1 and self.tail.observations.formulas:
             warn("This answer for one value takes the weightiest threshold alone.", "one_threshold")

@@ -2,8 +2,8 @@
 
 from evtbayes.model import priors
 from evtbayes.model.draws import from_draws
-from evtbayes.model.from_pymc import from_pymc
 from evtbayes.model.maxima import BlockMaxima, TopK
+from evtbayes.model.own_model import from_pymc
 from evtbayes.model.peaks import Peaks, PointProcess
 from evtbayes.model.storage import load
 from evtbayes.model.truncated import TruncatedSample

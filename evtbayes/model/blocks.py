@@ -89,7 +89,7 @@ def last_year_of(
         return covariates.tail(count).reset_index(drop=True)
     times, sizes = np.unique(when, return_counts=True)
     if not (times % 1).any():  # the blocks are labelled by their year alone
-        return covariates[when == times[sizes >= min(count, sizes.max())][-1]].reset_index(drop=True)
+        return covariates[when == times[sizes >= min(count, int(sizes.max()))][-1]].reset_index(drop=True)
     whole = np.flatnonzero(times[count - 1 :] - times[: max(times.size + 1 - count, 0)] < 1 - 0.25 / count)
     inside = np.isin(when, (times[: whole[-1] + count] if whole.size else times)[-count:])
     # Stations side by side would make the year an average of them all, so the last one stands alone.
