@@ -56,6 +56,19 @@ class Attribution:
         change = factual.level(rarity) - before
         return np.concatenate(np.broadcast_arrays(1 / now, 1 / then, now / then, change, change / before))
 
+    def caution(self, named: Named) -> None:
+        """An event may be commoner under `at` than the threshold itself is under `against`."""
+        if (threshold := self.against.counting.threshold) is None:
+            return
+        level = np.full((1, 1, 1), self.level)
+        most = self.against.curve(named).chance(np.reshape(threshold, (1, -1, 1)))
+        if (self.at.curve(named).chance(level) > most).mean(axis=-1).max() > 0.1:
+            warn(
+                "Under against=, an event this common would fall short of the threshold, where the model "
+                "says nothing, so do not rely on the change. The periods and their ratio hold.",
+                "short_level",
+            )
+
     def dataset(self, variables: dict[str, np.ndarray]) -> xr.Dataset:
         """Label arrays shaped (quantities, places)."""
         shape = {"quantity": len(QUANTITIES)} | self.at.shape

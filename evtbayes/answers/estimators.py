@@ -135,6 +135,7 @@ class Bayesian:
         _refuse(method)
         prob = as_probability(prob)
         with np.errstate(all="ignore"):
+            event.caution(self.posterior.named)
             draws = np.sort(event(self.posterior.named))
             undefined = np.isnan(draws)
             ends: list[Any] = [
@@ -187,6 +188,7 @@ class Frequentist:
 
     def attribution(self, event: Attribution, prob: float, method: str | None = None) -> xr.Dataset:
         with np.errstate(all="ignore"):
+            event.caution(self.maximum.estimates)
             if np.isnan(event(self.maximum.estimates)).any():
                 warn(
                     "At the estimate the event is beyond both end points, so it has no ratio.",

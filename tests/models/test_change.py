@@ -235,6 +235,15 @@ def test_attribution_is_draw_by_draw_and_drops_nothing_silently():
     assert found["estimate"].sel(quantity="change") == pytest.approx(1.2 * np.median(slope))
 
 
+def test_a_change_that_reaches_under_the_threshold_warns(recwarn):
+    model = eb.Peaks(SEASONAL * np.linspace(0.6, 1.3, DAYS.size), 70, rate="1 + year")
+    for result in (model.fit(100, random_seed=1), model.mle()):
+        for level, doubtful in ((75, True), (170, False)):
+            recwarn.clear()
+            result.attribution(level, {"year": 2020}, {"year": 1990})
+            assert any(getattr(each.message, "kind", "") == "short_level" for each in recwarn) == doubtful
+
+
 def test_the_profile_of_a_shift_is_that_of_its_slope():
     mle = trend_model("shift", np.random.default_rng(2)).mle()
     change = mle.attribution(35, NOW, THEN).sel(quantity="change").to_dataarray()
