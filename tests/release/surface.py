@@ -115,6 +115,10 @@ def _names():
 
 
 def resolve(path):
+    """As a program finds it: `records.history` is a function, although a module has that name too."""
+    parent, _, name = path.rpartition(".")
+    if parent and inspect.isfunction(found := getattr(pkgutil.resolve_name(parent), name, None)):
+        return found
     return pkgutil.resolve_name(path)
 
 

@@ -18,7 +18,11 @@ RESULTS = ("Fit", "MLE", "Answers", "Model")
 
 
 def test_names_and_arguments():
-    for path, released in PINS["names"].items():
+    assert_names(PINS["names"])
+
+
+def assert_names(names):
+    for path, released in names.items():
         found = surface.resolve(path)
         if released is None or path.endswith(RESULTS):
             continue
@@ -65,8 +69,12 @@ def test_posteriors(name):
     fit = CATALOGUE[name][0]().fit(draws=500, sampler="direct", random_seed=2)
     pinned = PINS["models"][name]["quartiles"]
     assert list(fit.summary().index) == list(pinned)
+    assert_quartiles(fit, fit.idata["posterior"], pinned)
+
+
+def assert_quartiles(fit, draws, pinned):
     # A share's variance is at most 1/4 over the effective draws; the pinned run had at least 10,000.
     error = np.sqrt(0.25 / fit.diagnostics["ess_bulk"] + 0.25 / 10_000)
     for parameter, quartiles in pinned.items():
-        shares = (fit.idata["posterior"][parameter].values.reshape(-1, 1) < quartiles).mean(axis=0)
+        shares = (np.reshape(np.asarray(draws[parameter]), (-1, 1)) < quartiles).mean(axis=0)
         np.testing.assert_allclose(shares, [0.25, 0.5, 0.75], atol=5 * error, err_msg=parameter)
