@@ -18,7 +18,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 docs: $(READY)
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/mkdocs build --strict
 
 $(READY): pyproject.toml
 	@test -n "$(PYTHON)" || { echo "evtbayes needs Python 3.12 or newer; name one with PYTHON=" >&2; exit 1; }

@@ -20,7 +20,8 @@ plugins:
         python:
           options:
             docstring_style: numpy
-            docstring_options: {warn_unknown_params: true}
+            # A distribution lists the parameters of its `dist`. tests/test_docstrings.py checks all the names.
+            docstring_options: {warn_unknown_params: false}
             filters: ["!^_"]
             heading_level: 3
             members_order: source

@@ -2,6 +2,7 @@
 
     python benchmarks/regional_coverage.py main --regions 300 --separate 100
     python benchmarks/regional_coverage.py harder --regions 100
+    python benchmarks/regional_coverage.py varied --regions 150
 
 Errors are of the posterior median, relative to the true level. Separate fits are `BlockMaxima`'s defaults.
 Monte Carlo errors treat a region, not a station, as one draw.
@@ -29,9 +30,10 @@ class Scenario:
     storms: str = "normal"  # or "logistic", which is max-stable, or "distance"
     ragged: bool = False
     link: str = "log"
+    aridity: float = 0  # how far log mu falls for each deviation of the dispersion, as in real rivers
 
 
-UNLIKE = (0.2, 0.08)
+UNLIKE, VARIED = (0.2, 0.08), (0.5, 0.08)
 STUDIES = {
     "main": {
         f"{name}, {rho}": Scenario(rho, spreads)
@@ -48,6 +50,14 @@ STUDIES = {
         "200 stations": Scenario(0, stations=200),
         "xi = 0.35, sigma / mu = 0.5": Scenario(0.6, UNLIKE, xi=0.35, dispersion=0.5),
         "xi = -0.25, identity link": Scenario(0.6, UNLIKE, xi=-0.25, link="identity"),
+    },
+    "varied": {
+        "30 stations": Scenario(0.6, VARIED),
+        "30 stations, mildly varied": Scenario(0.6, UNLIKE),
+        "300 stations": Scenario(0.2, VARIED, stations=300),
+        "300 stations, the variable ones small": Scenario(0.2, VARIED, stations=300, aridity=0.5),
+        "100 stations, 5 to 50 years": Scenario(0.6, VARIED, stations=100, years=50, ragged=True),
+        "100 stations, identity link": Scenario(0.6, VARIED, stations=100, link="identity", aridity=-0.2),
     },
 }
 
@@ -68,10 +78,10 @@ def probabilities(case, east, rng):
 
 
 def simulate(case, rng):
-    """The maxima, the covariates, and the true 100-year levels. The last site has no record."""
+    """The maxima, covariates, true 100-year levels and scores of dispersion. The last site has no record."""
     count = case.stations + 1
     east, (level, dispersion, shape) = rng.uniform(-1, 1, count), rng.standard_normal((3, count))
-    mu = 50 * np.exp(0.3 * east + 0.15 * level)
+    mu = 50 * np.exp(0.3 * east + 0.15 * level - case.aridity * dispersion)
     sigma = case.dispersion * (mu if case.link == "log" else 20) * np.exp(case.spreads[0] * dispersion)
     law = stats.genextreme(-(case.xi + case.spreads[1] * shape), mu, sigma)
     values = np.maximum(law.ppf(probabilities(case, east, rng)), 0)[:, :-1]
@@ -79,22 +89,26 @@ def simulate(case, rng):
         length = rng.integers(5, case.years + 1)
         start = rng.integers(case.years - length + 1)
         record[:start] = record[start + length :] = np.nan
-    return pd.DataFrame(values), pd.DataFrame({"east": east}), law.ppf(0.99)
+    return pd.DataFrame(values), pd.DataFrame({"east": east}), law.ppf(0.99), dispersion
 
 
 def one_region(case, rng, separately):
-    maxima, sites, truth = simulate(case, rng)
+    maxima, sites, truth, dispersion = simulate(case, rng)
     fit = eb.Regional(maxima, sites, mu="1 + east", link=case.link).fit(500, 2, "direct", rng)
     gauged, ungauged = (fit.return_level(100, at=at).isel(period=0) for at in (None, sites[-1:]))
     lower, upper, estimate = (np.append(gauged[end], ungauged[end]) for end in ("lower", "upper", "estimate"))
     covered, errors = (lower <= truth) & (truth <= upper), (estimate / truth - 1)[:-1]
     shape = fit.regional_parameters().loc["regional_xi"]
+    steady, _, variable = np.array_split(np.argsort(dispersion[:-1]), 3)
     found = {
         "stations": covered[:-1].mean(),
+        "steadiest third": covered[steady].mean(),
+        "most variable third": covered[variable].mean(),
         "too low": (upper < truth)[:-1].mean(),
         "ungauged": covered[-1],
         "regional_xi": shape["lower"] <= case.xi <= shape["upper"],
         "discordant": any(message.kind == "discordant" for message in fit.warnings),
+        "miscalibrated": any(message.kind == "miscalibrated" for message in fit.warnings),
         "bias": np.log1p(errors).mean(),
         "effective": fit.effective_stations,
     }

@@ -1,4 +1,6 @@
+import importlib
 import os
+import pkgutil
 from pathlib import Path
 
 os.environ.setdefault("MPLBACKEND", "Agg")
@@ -11,7 +13,17 @@ from hypothesis import settings
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
 
-SHARED = Path(__file__).parents[2] / "shared"
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+TESTED_BENCHMARKS = ("calibration", "change_calibration", "rank_calibration", "regional_coverage")
+
+
+def pytest_collection_finish():
+    """Hypothesis draws on the constants of the loaded modules, so without this the order of tests matters."""
+    ours = [module.name for module in pkgutil.walk_packages([str(ROOT / "evtbayes")], "evtbayes.")]
+    for name in [*ours, *(f"benchmarks.{name}" for name in TESTED_BENCHMARKS)]:
+        if not name.endswith("__main__"):
+            importlib.import_module(name)
 
 
 def _shared(name):
@@ -24,3 +36,14 @@ def _shared(name):
 def shared_csv():
     """Reads a public data set kept beside the checkout, or skips."""
     return lambda name: pd.read_csv(_shared(f"data/{name}.csv"))
+
+
+@pytest.fixture(scope="session")
+def shared_network():
+    """Reads a public network of stations as years by stations, or skips."""
+
+    def read(name):
+        long = pd.read_csv(_shared(f"networks/{name}.csv"), dtype={"station": str})
+        return long.pivot(index="year", columns="station", values="value").rename_axis(columns=None)
+
+    return read

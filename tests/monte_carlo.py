@@ -1,6 +1,7 @@
 """Comparisons whose tolerance is the Monte Carlo error, as ArviZ measures it."""
 
 import numpy as np
+import xarray as xr
 from arviz_stats.base import array_stats
 
 # A deviation of 4.5 standard errors has probability 7e-6, so a few hundred checks fail by chance once in 500.
@@ -33,3 +34,10 @@ def assert_same_posterior(one, other):
         for cut in np.quantile([ours.ravel()[:4000], theirs.ravel()[:4000]], [0.05, 0.5, 0.95]):
             (a, a_error), (b, b_error) = mean_and_error(ours < cut), mean_and_error(theirs < cut)
             assert abs(a - b) < LIMIT * np.hypot(a_error, b_error), f"{name}: {a} against {b}"
+
+
+def assert_same_but_for_rounding(one, other):
+    """Two runs from one seed. The order of a sum depends on the processor and on an array's layout, and the
+    second differences at the mode, with their step of 1e-4, magnify its last digit by 1e8.
+    """
+    xr.testing.assert_allclose(one, other, rtol=1e-5, atol=1e-7)

@@ -48,15 +48,14 @@ PUBLIC = public()
 @pytest.mark.parametrize("name", PUBLIC)
 def test_docstring(name, tmp_path, monkeypatch):
     item, text = PUBLIC[name], inspect.getdoc(PUBLIC[name]) or ""
+    section = re.split(r"\n\n\w+\n---", text.partition("Parameters\n----------\n")[2])[0]
+    listed = set(re.findall(r"\w+", " ".join(re.findall(r"^\S[^:\n]*", section, re.MULTILINE))))
+    if listed or not inspect.isclass(item):
+        # A distribution lists the parameters of its `dist`.
+        signature = inspect.signature(getattr(item, "dist", item))
+        unlisted = {"self", "kwargs"} if inspect.isclass(item) else {"self"}
+        assert listed == set(signature.parameters) - unlisted
     if not inspect.isclass(item):
-        signature = inspect.signature(item)
-        section = text.partition("Parameters\n---")[2]
-        listed = {
-            word
-            for line in re.findall(r"^\S[^:\n]*", section, re.MULTILINE)
-            for word in re.findall(r"\w+", line)
-        }
-        assert set(signature.parameters) - {"self"} <= listed
         assert "Returns\n---" in text or signature.return_annotation is None
     monkeypatch.chdir(tmp_path)
     scope = vars(inspect.getmodule(item)) | {"eb": eb, "np": np, "pd": pd}

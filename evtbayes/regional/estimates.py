@@ -80,6 +80,7 @@ class Estimates:
 
     values: np.ndarray
     roots: np.ndarray
+    typical_roots: np.ndarray  # those that the same records would have at the region's median dispersion
     shape: float  # the xi at which the errors were simulated
 
 
@@ -102,18 +103,28 @@ def station_estimates(maxima: np.ndarray, sign: int, link: Link, basis: np.ndarr
         departure = (raw[:, 2] - bias[:, 2] - shape) * undo[:, 2, 2]
         xi, bias = shape + departure, bias + slope * departure[:, None]
         shape = float(np.average(xi, weights=lengths))
-    roots = undo @ symmetric_power(covariance, 0.5)
+    standard_roots = undo @ symmetric_power(covariance, 0.5)
     level = np.log(link.side * mu) if link.side else mu
     dispersion = log_sigma - bias[:, 1] - (level if link.side else 0)
     # An error in mu counts in units of sigma, which is better known from the pool than from one station.
-    unit = sign * (link.side or 1) * np.exp(_shrunk(dispersion, (roots[:, 1] ** 2).sum(axis=1), basis))
-    roots[:, 0] *= unit[:, None]
+    pooled_dispersion = _shrunk(dispersion, (standard_roots[:, 1] ** 2).sum(axis=1), basis)
+    unit = sign * (link.side or 1) * np.exp(pooled_dispersion)
+    roots = _linked(standard_roots, unit, link)
     shift = unit * bias[:, 0]
     if link.side:
         shift -= (roots[:, 0] ** 2).sum(axis=1) / 2  # the logarithm's own bias
         dispersion += shift
+    typical_roots = _linked(standard_roots, np.full_like(unit, np.median(unit)), link)
+    return Estimates(np.column_stack([level - shift, dispersion, xi]), roots, typical_roots, shape)
+
+
+def _linked(standard_roots: np.ndarray, unit: np.ndarray, link: Link) -> np.ndarray:
+    """From the errors of a standard GEV's estimates to those of level, dispersion and xi."""
+    roots = standard_roots.copy()
+    roots[:, 0] *= unit[:, None]
+    if link.side:
         roots[:, 1] -= roots[:, 0]
-    return Estimates(np.column_stack([level - shift, dispersion, xi]), roots, shape)
+    return roots
 
 
 def _shrunk(values: np.ndarray, variances: np.ndarray, basis: np.ndarray) -> np.ndarray:

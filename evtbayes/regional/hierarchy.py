@@ -42,7 +42,7 @@ class Hierarchy:
     def __init__(self, values: np.ndarray, errors: Errors, bases: Sequence[np.ndarray]) -> None:
         self.values, self.errors = values, errors
         self.design = np.dstack([basis[:, None] * np.eye(3)[i, :, None] for i, basis in enumerate(bases)])
-        self.columns = np.dstack([self.design, errors.loadings])
+        self.columns = np.dstack([self.design, errors.typical_loadings])
         self.terms, self.size = self.design.shape[2], self.columns.shape[2]
         # Sums of squares are taken about a first fit, so that they do not cancel.
         self.start = np.zeros(self.size)

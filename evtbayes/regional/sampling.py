@@ -14,6 +14,7 @@ from evtbayes.errors import DataError, Note
 from evtbayes.inference import cautions, direct
 from evtbayes.inference.diagnostics import mixing
 from evtbayes.inference.sampling import Settings
+from evtbayes.regional.calibration import check_exceedances
 from evtbayes.regional.priors import NAMES
 from evtbayes.regional.region import Region
 
@@ -71,6 +72,7 @@ def sample(region: Region, settings: Settings) -> Posterior:
         *region.observations.warnings,
         *cautions.of_sampling(diagnostics, len(linear)),
         *_of_shape(region, named["regional_xi"]),
+        *check_exceedances(region, named),
     ]
     return RegionalPosterior(
         {name: draws.reshape(*shape, *draws.shape[1:]) for name, draws in named.items()},

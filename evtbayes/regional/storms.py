@@ -21,10 +21,17 @@ _MOST_PATTERNS = 8  # of ragged years; what is left beyond them counts as a stat
 
 @dataclass(frozen=True)
 class Errors:
-    """The errors of the estimates: `loadings @` standard normal factors, plus independent ones."""
+    """The errors of the estimates: `loadings @` standard normal factors, plus independent ones.
+
+    A storm moves a variable station further than a steady one, so the loadings follow the stations'
+    dispersions. A pool that saw them would take real differences between those stations for the work of a
+    factor, ever more surely as stations are added (Peelle's pertinent puzzle). So the pool learns the factors
+    through `typical_loadings`, and each station then takes them through its own.
+    """
 
     own: np.ndarray  # (stations, 3, 3) covariances
     loadings: np.ndarray  # (stations, 3, factors)
+    typical_loadings: np.ndarray  # the same, at the region's median dispersion
 
     @property
     def effective_stations(self) -> float:
@@ -36,7 +43,8 @@ class Errors:
 
 
 def independent_errors(estimates: Estimates) -> Errors:
-    return Errors(estimates.roots @ estimates.roots.mT, np.empty((len(estimates.roots), 3, 0)))
+    no_factors = np.empty((len(estimates.roots), 3, 0))
+    return Errors(estimates.roots @ estimates.roots.mT, no_factors, no_factors)
 
 
 def shared_errors(maxima: np.ndarray, estimates: Estimates, covariates: np.ndarray) -> Errors:
@@ -65,7 +73,8 @@ def shared_errors(maxima: np.ndarray, estimates: Estimates, covariates: np.ndarr
         kept = (patterns**2).sum(axis=1)
         own -= (kept if x is ones else np.full_like(kept, kept.mean()))[:, None, None] * part / excess
         loadings.append(np.kron(patterns[:, None], symmetric_power(part / excess, 0.5)))
-    return Errors(estimates.roots @ own @ estimates.roots.mT, estimates.roots @ np.dstack(loadings))
+    roots, standard = estimates.roots, np.dstack(loadings)
+    return Errors(roots @ own @ roots.mT, roots @ standard, estimates.typical_roots @ standard)
 
 
 def _between(moves: np.ndarray, seen: np.ndarray, x: np.ndarray, known: np.ndarray | float = 0) -> np.ndarray:

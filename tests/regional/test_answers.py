@@ -13,7 +13,7 @@ from scipy import stats
 
 import evtbayes as eb
 from evtbayes.model.storage import load as load_stations
-from tests.monte_carlo import LIMIT
+from tests.monte_carlo import LIMIT, assert_same_but_for_rounding
 from tests.regional.regions import ragged, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
@@ -221,8 +221,8 @@ def test_a_saved_region_is_whole(tmp_path):
     loaded = eb.load(tmp_path / "second.nc")
     assert repr(loaded) == repr(fit)
     pd.testing.assert_frame_equal(loaded.model.maxima, ragged(MAXIMA), check_index_type=False)
-    for other in (loaded, loaded.model.fit(200, random_seed=1)):
-        xr.testing.assert_identical(levels(other, at=at), levels(fit, at=at))
+    xr.testing.assert_identical(levels(loaded, at=at), levels(fit, at=at))
+    assert_same_but_for_rounding(levels(loaded.model.fit(200, random_seed=1), at=at), levels(fit, at=at))
     xr.testing.assert_identical(levels(load_stations(tmp_path / "first.nc")), levels(fit))
 
 

@@ -1,5 +1,7 @@
 """The stations' estimates, their shared errors and the hierarchy, against simulation and dense algebra."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from scipy import linalg, stats
 
 import evtbayes as eb
 from evtbayes.regional.estimates import Link, moment_estimates, station_estimates
+from evtbayes.regional.hierarchy import Hierarchy
 from evtbayes.regional.priors import RegionalPrior
 from evtbayes.regional.storms import shared_errors
 from tests.monte_carlo import LIMIT, assert_same_posterior
@@ -21,8 +24,8 @@ def estimates_of(maxima, side=1):
     return station_estimates(maxima, 1, Link(side), np.ones((maxima.shape[1], 1)), range(maxima.shape[1]))
 
 
-def covariance_of(errors):
-    loadings = errors.loadings.reshape(3 * len(errors.own), -1)
+def covariance_of(errors, typical=False):
+    loadings = (errors.typical_loadings if typical else errors.loadings).reshape(3 * len(errors.own), -1)
     return linalg.block_diag(*errors.own) + loadings @ loadings.T
 
 
@@ -85,7 +88,7 @@ def test_stations_share_nothing_with_those_of_other_years():
 def dense(model, hyper):
     """The covariance of the estimates, their design, and the estimates less regional_xi."""
     hierarchy, count = model.region.hierarchy, len(model.region.sites.names)
-    total = covariance_of(hierarchy.errors) + np.diag(np.tile(hyper[:3] ** 2, count))
+    total = covariance_of(hierarchy.errors, typical=True) + np.diag(np.tile(hyper[:3] ** 2, count))
     return total, hierarchy.design.reshape(3 * count, -1), (hierarchy.values - [0, 0, hyper[3]]).ravel()
 
 
@@ -104,8 +107,11 @@ def test_likelihood_is_that_of_dense_least_squares(model, spreads, xi):
 
 
 def test_stations_are_drawn_from_their_conditional_law(model):
-    # With so wide a spread of levels, leaving each station its own changes nothing.
-    hyper, count, hierarchy = np.array([100, 0.1, 0.07, 0.15]), 20_000, model.region.hierarchy
+    # With so wide a spread of levels, leaving each station its own changes nothing. The dense algebra has
+    # one set of loadings, so the stations are given the pool's.
+    hyper, count, pool = np.array([100, 0.1, 0.07, 0.15]), 20_000, model.region.hierarchy
+    bases = [design.basis for design in model.region.sites.designs.values()]
+    hierarchy = Hierarchy(pool.values, replace(pool.errors, loadings=pool.errors.typical_loadings), bases)
     total, x, y = dense(model, hyper)
     errors, inverse = covariance_of(hierarchy.errors), np.linalg.inv(total)
     projection = inverse - inverse @ x @ np.linalg.solve(x.T @ inverse @ x, x.T @ inverse)
