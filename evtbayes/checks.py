@@ -10,6 +10,8 @@ import pandas as pd
 
 from evtbayes.errors import DataError, Note, warn
 
+MOST_DRAWS = 10_000_000
+
 
 def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
@@ -89,6 +91,13 @@ def as_count(value: Any, name: str, minimum: int = 1) -> int:
     return int(value)
 
 
+def check_size(count: int, what: str, most: int = MOST_DRAWS, remedy: str = "Ask for fewer.") -> int:
+    """Refuse at once what would run out of memory."""
+    if count > most:
+        raise DataError(f"That makes {count:,} {what}, and the limit is {most:,}. {remedy}")
+    return count
+
+
 def as_seed(random_seed: Any) -> int:
     """A seed that can be recorded, from a number, a Generator or None."""
     if random_seed is None or isinstance(random_seed, np.random.Generator | np.random.SeedSequence):
@@ -112,3 +121,8 @@ def one_of(value: Any, options: Collection[str], name: str) -> str:
 def tail_sign(tail: Any) -> int:
     """The factor that turns the chosen tail into the upper one."""
     return 1 if one_of(tail, ("upper", "lower"), "tail") == "upper" else -1
+
+
+def hair(limit: Any) -> Any:
+    """How far arithmetic may leave a value from a limit that it is at: 254 * 0.1 is 25.400000000000002."""
+    return 1e-12 * np.abs(np.where(np.isfinite(limit), limit, 0))

@@ -18,6 +18,10 @@ class DataError(ValueError):
     """
 
 
+class ShortOfTail(DataError):
+    """A question about values less extreme than those that the model describes."""
+
+
 class FitError(RuntimeError):
     """An estimate does not exist, or was not found.
 

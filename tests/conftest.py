@@ -15,7 +15,7 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
-TESTED_BENCHMARKS = ("calibration", "change_calibration", "rank_calibration", "regional_coverage")
+TESTED_BENCHMARKS = ("calibration", "change_calibration", "rank_calibration", "regional_coverage", "sweep")
 
 
 def pytest_collection_finish():

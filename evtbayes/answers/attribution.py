@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from evtbayes.answers.questions import Setting, Where, as_levels
+from evtbayes.answers.questions import Setting, Where, as_true, bounded, periods_of
 from evtbayes.checks import as_number
 from evtbayes.core.law import Named
 from evtbayes.core.tail import Tail
@@ -35,7 +35,7 @@ class Attribution:
         if settings[0].shape != settings[1].shape:
             raise DataError("at and against must name the same covariates.")
         for setting in settings:
-            as_levels(setting, level)
+            periods_of(setting, level)
             if tail.seasons is not None and setting.shares is not None and setting.shares.size == 1:
                 warn(
                     "The covariates vary within a year, so one row of them is a year made wholly of that "
@@ -47,20 +47,34 @@ class Attribution:
     def __call__(self, named: Named) -> np.ndarray:
         """The `QUANTITIES`, as (quantities, places, draws). The ratio is NaN where both chances are 0."""
         factual, counterfactual = self.at.curve(named), self.against.curve(named)
-        level = np.full((1, 1, 1), self.level)
+        observations = self.at.tail.observations
+        level = as_true(observations, np.full((1, 1, 1), self.level))
         now, then = factual.chance(level), counterfactual.chance(level)
         # An event past the end point has the period of the end point, so then the two end points are
         # compared.
         rarity = np.maximum(now, 1e-300)
-        before = counterfactual.level(rarity)
-        change = factual.level(rarity) - before
+        # An event at the bound of `censor_below` must stay on it, whichever way its last digit falls.
+        after = bounded(observations, factual.level(rarity))
+        after = np.where(self.level == observations.censor_below, self.level, after)
+        before = bounded(observations, counterfactual.level(rarity))
+        change = after - before
         return np.concatenate(np.broadcast_arrays(1 / now, 1 / then, now / then, change, change / before))
 
     def caution(self, named: Named) -> None:
-        """An event may be commoner under `at` than the threshold itself is under `against`."""
+        """Warn where the equally rare event under `against` lies outside what the model describes."""
+        observations = self.at.tail.observations
+        level = as_true(observations, np.full((1, 1, 1), self.level))
+        if (bound := observations.censor_below) is not None:
+            rarity = np.maximum(self.at.curve(named).chance(level), 1e-300)
+            at_bound = bounded(observations, self.against.curve(named).level(rarity)) <= bound
+            if self.level <= bound or at_bound.mean(axis=-1).max() > 0.1:
+                warn(
+                    f"The change stops at {bound:z.10g}, under which the values are censored, so it may be "
+                    "smaller than the shift of the distribution. The periods and their ratio hold.",
+                    "at_bound",
+                )
         if (threshold := self.against.counting.threshold) is None:
             return
-        level = np.full((1, 1, 1), self.level)
         most = self.against.curve(named).chance(np.reshape(threshold, (1, -1, 1)))
         if (self.at.curve(named).chance(level) > most).mean(axis=-1).max() > 0.1:
             warn(

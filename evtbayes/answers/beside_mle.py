@@ -1,5 +1,6 @@
 """A posterior beside maximum likelihood."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,6 @@ import xarray as xr
 from evtbayes.answers import questions
 from evtbayes.answers.estimators import Bayesian, Frequentist
 from evtbayes.classical import weissman
-from evtbayes.core.posterior import Posterior
 from evtbayes.errors import FitError, warn
 from evtbayes.inference.maximum import Maximum
 
@@ -31,13 +31,22 @@ def _level_rows(levels: xr.Dataset) -> pd.DataFrame:
     return pd.DataFrame({name: array.values.ravel() for name, array in levels.data_vars.items()}, labels)
 
 
-def beside_mle(posterior: Posterior, periods: Any, prob: float, where: questions.Where) -> pd.DataFrame:
-    problem, bayes = posterior.need_problem("A comparison with maximum likelihood"), Bayesian(posterior)
-    question = questions.return_level(posterior.tail, periods, where)
-    levels = bayes.answer(question, prob)
+def mle_of(source: Bayesian) -> Frequentist:
+    """For an average over thresholds, that of the weightiest."""
+    return Frequentist(Maximum(source.posterior.need_problem("A comparison with maximum likelihood")))
+
+
+def beside_mle(bayes: Bayesian, periods: Any, prob: float, where: questions.Where) -> pd.DataFrame:
+    posterior, ask = bayes.posterior, partial(questions.return_level, where=where)
+    problem = posterior.need_problem("A comparison with maximum likelihood")
+    levels = bayes.ask(ask, periods, prob)
     table = pd.concat([bayes.parameters(prob), _level_rows(levels)])
     try:
-        mle = Frequentist(Maximum(problem))
+        mle = mle_of(bayes)
+        mle_levels = [
+            (mle if source is bayes else mle_of(source)).answer(ask(source.tail, some), prob)
+            for source, some in bayes.shared_out(ask, periods)
+        ]
     except FitError as error:
         warn(str(error), "no_mle")
         table[list(_MLE_COLUMNS.values())] = np.nan
@@ -51,11 +60,11 @@ def beside_mle(posterior: Posterior, periods: Any, prob: float, where: questions
         table.attrs["note"] = (
             f"Maximum likelihood takes the weightiest threshold, {observations.threshold:z.6g}."
         )
-    classical_side = pd.concat([parameters, _level_rows(mle.answer(question, prob))])
+    classical_side = pd.concat([parameters, *map(_level_rows, mle_levels)])
     table[list(_MLE_COLUMNS.values())] = classical_side[list(_MLE_COLUMNS)].to_numpy()
     if observations.family == "gumbel" and observations.one_sample and observations.at_least is None:
         unbiased = weissman(observations.values[0], method="mvue", tail=observations.tail)
-        reach = question.setting.counting.typical_variate(1 / question.values)
+        reach = posterior.tail.counting("year").typical_variate(1 / levels["period"].values)
         mvue_levels = unbiased.loc + observations.direction * unbiased.scale * reach
         table["mvue"] = [unbiased.loc, unbiased.scale, *np.repeat(mvue_levels, levels.sizes.get("at", 1))]
     return table

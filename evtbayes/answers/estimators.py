@@ -1,6 +1,8 @@
 """Answers with their uncertainty: from a posterior's draws, or from the profile of a likelihood."""
 
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,18 +11,22 @@ import pandas as pd
 import xarray as xr
 
 from evtbayes.answers import questions
-from evtbayes.answers.attribution import POSITIVE, Attribution
+from evtbayes.answers.attribution import POSITIVE, QUANTITIES, Attribution
+from evtbayes.answers.periods import widest_tail
 from evtbayes.answers.questions import Question, Setting, Where
 from evtbayes.answers.summaries import interval_of, summarise, summary_arrays
 from evtbayes.checks import as_number, as_probability
 from evtbayes.core.posterior import Candidate, Posterior
 from evtbayes.core.problem import Problem
 from evtbayes.core.tail import Tail
-from evtbayes.errors import DataError, FitError, warn
+from evtbayes.errors import DataError, EVTWarning, FitError, ShortOfTail, warn
 from evtbayes.inference.maximum import Maximum, Quantities, stacked
-from evtbayes.inference.sampling import Settings, sample, sample_mixture
+from evtbayes.inference.sampling import Settings, mixed_tail, sample, sample_mixture
 
 ENDS = ("estimate", "lower", "upper")
+
+# From a tail, and the periods, levels or other values asked about.
+type Asking = Callable[[Tail, Any], Question]
 
 
 def _refuse(method: str | None) -> None:
@@ -42,6 +48,7 @@ def _of_single_values(problem: Problem) -> Problem:
 @dataclass(frozen=True)
 class Bayesian:
     posterior: Posterior
+    _lower_averages: dict[int, "Bayesian"] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def tail(self) -> Tail:
@@ -67,6 +74,59 @@ class Bayesian:
             ]
             return Bayesian(sample_mixture(singles, settings))
         return Bayesian(sample(posterior.need_problem("This question").of_single_values, settings))
+
+    def reaching(self, ask: Callable[[Tail], Question]) -> "Bayesian":
+        """What answers a question: for an average over thresholds, the average of those that can."""
+        candidates = self.posterior.candidates
+        if not candidates:
+            return self
+        thresholds = [problem.observations.threshold for problem, _ in candidates]
+        drawn = thresholds.index(self.tail.observations.threshold) + 1
+        for count in range(drawn, 0, -1):
+            try:
+                with warnings.catch_warnings(action="ignore", category=EVTWarning):
+                    ask(mixed_tail(candidates[:count], np.array(thresholds)))  # needs no draws
+                    source = self if count == drawn else self._average_of_lowest(count)
+                    ask(source.tail).check(source.posterior.named)
+                return source
+            except ShortOfTail:
+                if count == 1:
+                    raise
+        return self
+
+    def _average_of_lowest(self, count: int) -> "Bayesian":
+        if count not in self._lower_averages:
+            posterior = self.posterior
+            *others, (highest, weight) = posterior.candidates[:count]
+            # Weights may all have underflowed to 0.
+            candidates = [*others, Candidate(highest, max(weight, 1e-300))]
+            sampler = "direct" if posterior.run.sampler == "direct" else "auto"
+            settings = Settings(posterior.shape[1], posterior.shape[0], sampler, posterior.run.seed, False)
+            self._lower_averages[count] = Bayesian(sample_mixture(candidates, settings))
+        return self._lower_averages[count]
+
+    def shared_out(self, ask: Asking, values: Any) -> list[tuple["Bayesian", Any]]:
+        """Runs of the values, each with what answers for it. No answer depends on the others asked."""
+        if not self.posterior.candidates:
+            return [(self, values)]
+        runs = list[tuple[Bayesian, list[float]]]()
+        if self.reaching(lambda tail: ask(tail, values)) is self:
+            return [(self, values)]
+        for value in np.ravel(values).tolist():
+            source = self.reaching(lambda tail, value=value: ask(tail, value))  # type: ignore[misc]
+            if not runs or runs[-1][0] is not source:
+                runs.append((source, []))
+            runs[-1][1].append(value)
+        return list(runs)
+
+    def ask(
+        self, ask: Asking, values: Any, prob: float, method: str | None = None, priced: bool = False
+    ) -> xr.Dataset:
+        parts = []
+        for source, some in self.shared_out(ask, values):
+            question = ask(source.tail, some)
+            parts.append((source.price if priced else source.answer)(question, prob, method))
+        return parts[0] if len(parts) == 1 else xr.concat(parts, str(question.dim))
 
     def parameters(self, prob: float = 0.95) -> pd.DataFrame:
         scalars = self.posterior.scalars
@@ -101,24 +161,23 @@ class Bayesian:
 
     def design_level(self, years: Any, risk: Any, where: Where) -> xr.DataArray:
         lives, risks = questions.as_values(years, "years"), questions.as_values(risk, "risk")
-        setting, named = Setting.of(self.tail, "year", where), self.posterior.named
+        setting = Setting.of(self.tail, "year", where)
         if (rows := setting.shape.get("at", 1)) > 1 and (lives != rows).any():
             raise DataError(
                 f"at has {rows} rows; give one for each of the {lives[0]:g} years, or one for all. "
                 "The seasons of a year, or of several, go in over=."
             )
         # The years of a path share the life equally, as the seasons of a year do.
-        pooled = setting if where.at is None else Setting.of(self.tail, "year", Where(over=where.at))
-        with np.errstate(all="ignore"):
-            levels = np.array([
-                questions.design_level(
-                    pooled, named, as_number(life, "years", positive=True), as_probability(chance, "risk")
-                )
-                for life in lives.tolist()
-                for chance in risks.tolist()
-            ])  # fmt: skip
-        if setting.is_one_season:
+        life = where if where.at is None else Where(over=where.at)
+        levels = np.array([
+            self._design_level(life, as_number(span, "years", positive=True), as_probability(chance, "risk"))
+            for span in lives.tolist()
+            for chance in risks.tolist()
+        ])  # fmt: skip
+        if setting.is_one_season and where.at is not None:
             questions.warn_of_one_season()
+        questions.warn_if_not_years(self.tail, "the design life counts")
+        pooled = Setting.of(widest_tail(self.tail, self.posterior.candidates), "year", life)
         question = questions.levels_of(pooled, np.full(len(levels), 1e300))
         found = question.dataset({"estimate": question.bounded(levels)})["estimate"]
         result = xr.DataArray(
@@ -130,6 +189,22 @@ class Bayesian:
         return result.isel(
             {dim: 0 for dim, given in (("years", years), ("risk", risk)) if np.ndim(given) == 0}
         )
+
+    def _design_level(self, where: Where, years: float, risk: float) -> np.ndarray:
+        def ask(tail: Tail) -> Question:
+            return questions.yearly_levels(Setting.of(tail, "year", where), years, risk)
+
+        source = self.reaching(ask)
+        question, named = ask(source.tail), source.posterior.named
+        question.check(named)
+        with np.errstate(all="ignore"):
+            return questions.design_level(question.setting, named, years, risk)
+
+    def for_event(self, level: Any, at: Any) -> "Bayesian":
+        """What attributes an event of that size."""
+        if at is None or self.tail.regression.covariates is None:
+            return self  # `Attribution.of` refuses these with their cause
+        return self.reaching(lambda tail: questions.return_period(tail, level, Where(over=at)))
 
     def attribution(self, event: Attribution, prob: float, method: str | None = None) -> xr.Dataset:
         _refuse(method)
@@ -145,7 +220,7 @@ class Bayesian:
                 )
             ]
         shares = {"prob_infinite": np.isinf(draws).mean(axis=-1), "prob_undefined": undefined.mean(axis=-1)}
-        if (share := shares["prob_undefined"].max()) > 0.01:
+        if (share := shares["prob_undefined"][QUANTITIES.index("probability_ratio")].max()) > 0.01:
             warn(
                 f"With posterior probability {share:.1%} the event is beyond the end point under both sets "
                 "of covariates, so that it has no ratio. The ratio's estimate and interval are those of "
@@ -175,7 +250,17 @@ class Frequentist:
             self.maximum.intervals(stacked, prob, method).T, list(self.maximum.estimates), list(ENDS)
         )
 
+    def for_event(self, level: Any, at: Any) -> "Frequentist":
+        return self
+
+    def ask(
+        self, ask: Asking, values: Any, prob: float, method: str | None = None, priced: bool = False
+    ) -> xr.Dataset:
+        return self.answer(ask(self.tail, values), prob, method)
+
     def answer(self, question: Question, prob: float, method: str | None = None) -> xr.Dataset:
+        question.check(self.maximum.estimates)
+
         def rows_of(value: np.ndarray) -> Quantities:
             return lambda named: question.answer(question.setting.curve(named), value)[0]
 
@@ -184,12 +269,10 @@ class Frequentist:
         variables = dict(zip(ENDS, question.bounded(np.stack(found, 1)), strict=True))
         return question.dataset(variables).assign_attrs(prob=prob, method=method or "profile")
 
-    price = answer
-
     def attribution(self, event: Attribution, prob: float, method: str | None = None) -> xr.Dataset:
         with np.errstate(all="ignore"):
             event.caution(self.maximum.estimates)
-            if np.isnan(event(self.maximum.estimates)).any():
+            if np.isnan(event(self.maximum.estimates)[:POSITIVE]).any():
                 warn(
                     "At the estimate the event is beyond both end points, so it has no ratio.",
                     "undefined_ratio",

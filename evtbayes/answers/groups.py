@@ -50,7 +50,10 @@ def posterior_predictive(posterior: Posterior, rng: np.random.Generator) -> xr.D
 def log_likelihood(posterior: Posterior) -> xr.Dataset:
     problem, observations = posterior.need_problem("log_likelihood"), posterior.observations
     with np.errstate(all="ignore"):
-        if not posterior.candidates:
+        if posterior.candidates and observations.kind == "process":
+            # Its parameters hold at any threshold, so every draw has counts beyond the most extreme.
+            problem = next(each for each, _ in posterior.candidates if each.observations is observations)
+        if not posterior.candidates or observations.kind == "process":
             pointwise = problem.likelihood.pointwise(list(problem.parameters.theta(posterior.named)))
             return _by_draw(posterior, pointwise + problem.unit_terms[:, None])
         # The thresholds share only the peaks beyond the most extreme, given that they are.
@@ -68,7 +71,7 @@ def loo_pit(posterior: Posterior) -> xr.DataArray:
     observations, rng = posterior.observations, np.random.default_rng([posterior.run.seed, 5])
     present = ~np.isnan(observations.values)
     units = np.nonzero(present)[0]
-    if observations.stretch is not None and not posterior.candidates:
+    if observations.stretch is not None:
         units = observations.stretch[observations.rows]
     if np.unique(units).size < 3:
         raise DataError("Cross-validation leaves out one block at a time, so it needs several.")

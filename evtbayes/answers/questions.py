@@ -2,19 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from evtbayes.answers.roots import solve_level
-from evtbayes.checks import as_floats, one_of
+from evtbayes.checks import as_floats, check_size, one_of
 from evtbayes.classical.samples import as_probabilities
-from evtbayes.core.law import Counting, Curve, Named, PooledCurve
+from evtbayes.core.law import Counting, Curve, Named, PooledCurve, thinned
+from evtbayes.core.observations import Observations
 from evtbayes.core.tail import Places, Tail
-from evtbayes.errors import DataError, warn
+from evtbayes.errors import DataError, ShortOfTail, warn
 
 type AnyCurve = Curve | PooledCurve
+# Refuses a question that the fitted parameters show to be outside the tail where it is asked.
+type Guard = Callable[[Named], None]
+
+_MOST_LAWS = 200_000_000  # places times draws
+_DRAWS_FOR_GUARDS = 200
 
 
 class Where(NamedTuple):
@@ -53,6 +60,12 @@ class Setting:
                 "observation."
             )
             warn(f"{text} For that, give it the whole series.", "of_extremes")
+        if per == "value" and _share_is_unknown(observations):
+            text = (
+                "This fit was saved without the number of all events in each year, so this answer takes the "
+                "share of large ones as constant, and ignores at=. Fit the model again."
+            )
+            warn(text, "constant_share")
         counting = counting or tail.counting(per, where.block_size)
         places, shares = tail.regression.locate(where.at if where.over is None else where.over), None
         if where.over is not None and places.table is not None:
@@ -62,6 +75,10 @@ class Setting:
             else:
                 places = tail.regression.locate(seasons.index.to_frame(index=False))
                 shares = seasons.to_numpy() / seasons.sum()
+        if places.without_peaks and (shares is None or shares.size == 1):
+            raise DataError(
+                f"No peak fell at {places.without_peaks}, so nothing is known of their sizes there."
+            )
         if (each := places.thresholds) is not None:
             sign = observations.direction
             each = each if shares is None else sign * (sign * each).reshape(shares.size, -1).max(axis=0)
@@ -72,12 +89,42 @@ class Setting:
         return cls(tail, counting, places, shares, per != "value")
 
     def curve(self, named: Named) -> AnyCurve:
+        rows = self.places.per_row * (1 if self.places.table is None else len(self.places.table))
+        draws = max(each.shape[-1] for each in named.values())
+        check_size(rows * draws, "places times draws", _MOST_LAWS, "Ask about fewer rows at a time.")
         curve = self.counting.curve(self.tail.regression.law(named, self.places))
-        return (
-            curve
-            if self.shares is None
-            else PooledCurve(curve, self.shares, self.places.per_row, self.annual)
-        )
+        if self.shares is None:
+            return curve
+        return PooledCurve(curve, self.shares, self.places.per_row, self.annual)
+
+    def typical(self, named: Named, quantity: Callable[[AnyCurve], np.ndarray]) -> np.ndarray:
+        """The median over the draws, at each place, of some quantity of the curve."""
+        with np.errstate(all="ignore"):
+            return np.median(quantity(self.curve(thinned(named, _DRAWS_FOR_GUARDS))), axis=-1)
+
+    def threshold_chances(self, named: Named) -> np.ndarray:
+        """The chance of passing the threshold at each place, where `counting.highest` is the record's."""
+        threshold = np.reshape(self.counting.threshold, (1, -1, 1))
+        return self.typical(named, lambda curve: curve.chance(threshold))
+
+    @property
+    def edge_moves(self) -> bool:
+        """Whether the least value of the whole record says little of where the tail begins at one place."""
+        return self.counting.edge is not None and not self.tail.observations.one_law
+
+    def edges(self, named: Named) -> np.ndarray:
+        """At each place, the level that is as common there as the least value of a record was in its own."""
+        observations, few = self.tail.observations, thinned(named, 20)
+        least = np.sort(observations.sign * observations.values.reshape(len(observations.values), -1))[:, :1]
+        records = min(self.tail.records, len(least))
+        with np.errstate(all="ignore"):
+            variates = np.median(self.tail.fitted_law(few).variate(observations.sign * least), axis=-1)
+            levels = self.tail.regression.law(few, self.places).value(np.sort(variates)[records - 1])
+        edges = np.median(levels, axis=-1)
+        if self.shares is None or edges.size == 1:
+            return edges
+        # A year's count is mostly that of its highest season.
+        return self.direction * (self.direction * edges).reshape(self.shares.size, -1).max(axis=0)
 
     @property
     def direction(self) -> int:
@@ -92,7 +139,14 @@ class Setting:
     @property
     def is_one_season(self) -> bool:
         """Whether a year is asked about as if it were all like one of its seasons."""
-        return self.annual and self.shares is None and self.tail.seasons is not None
+        if not self.annual or self.shares is not None:
+            return False
+        return self.tail.seasons is not None or bool(self.tail.season_labels)
+
+
+def _share_is_unknown(observations: Observations) -> bool:
+    some_are_small = observations.irregular and observations.exceedances < observations.series_size
+    return some_are_small and "rate" in observations.formulas and observations.rate_events is None
 
 
 @dataclass(frozen=True)
@@ -110,6 +164,11 @@ class Question:
     positive: bool = False  # and spanning orders of magnitude: a chance, a period or a premium
     in_units: bool = True
     is_level: bool = False
+    guards: tuple[Guard, ...] = ()
+
+    def check(self, named: Named) -> None:
+        for guard in self.guards:
+            guard(named)
 
     def at_estimates(self, estimates: Named) -> np.ndarray:
         """The answer for one value of each parameter, as (values, rows)."""
@@ -119,9 +178,7 @@ class Question:
             )
 
     def bounded(self, answers: np.ndarray) -> np.ndarray:
-        """The model says nothing under the bound of `censor_below`, so a level there is the bound."""
-        bound = self.setting.tail.observations.censor_below
-        return np.maximum(answers, bound) if self.is_level and bound is not None else answers
+        return bounded(self.setting.tail.observations, answers) if self.is_level else answers
 
     def _caution(self, variables: dict[str, np.ndarray]) -> list[str]:
         """Warn of what may mislead, and give the notes that belong with the numbers."""
@@ -135,7 +192,7 @@ class Question:
                 *(variables[name] for name in ("estimate", "predictive") if name in variables)
             )
         )
-        if self.dim:
+        if self.dim and not setting.edge_moves:
             setting.counting.caution(variables["estimate"], setting.direction, found=True)
         if (bound := observations.censor_below) is not None and (levels <= bound).any():
             note = f"A level of {bound:z.10g} means at most that: the model does not describe smaller values."
@@ -176,6 +233,27 @@ class Question:
         return xr.Dataset(arrays, coords, {"note": " ".join(notes)} if notes else {})
 
 
+def bounded(observations: Observations, levels: np.ndarray) -> np.ndarray:
+    """The model says nothing of values recorded as `censor_below` or less, so a level there is that bound."""
+    if observations.censor_below is None:
+        return levels
+    return np.where(levels <= observations.censoring_limit, observations.censor_below, levels)
+
+
+def as_true(observations: Observations, levels: Any) -> np.ndarray:
+    """To reach the bound of `censor_below` is to be recorded as it, which rounding makes likelier."""
+    limit = observations.censoring_limit
+    return levels if limit is None else np.maximum(levels, limit)
+
+
+def warn_if_not_years(tail: Tail, what: str) -> None:
+    if (unit := tail.observations.period_unit) not in ("year", "observation"):
+        remedy = f"Give the model per_year=, the number of {unit}s in a year."
+        if unit == "value":
+            remedy = "For years, use Peaks with years=."
+        warn(f"The length of a {unit} is not known, so {what} {unit}s, and not years. {remedy}", "not_years")
+
+
 def warn_of_one_season() -> None:
     warn(
         "The covariates vary within a year, so an answer at= one row of them is for a year made wholly "
@@ -191,21 +269,36 @@ def as_values(values: Any, name: str) -> np.ndarray:
     return array
 
 
-def tail_chances(setting: Setting, p: np.ndarray) -> np.ndarray:
+def _chance_of_quantile(setting: Setting, p: np.ndarray) -> np.ndarray:
     """The chance of passing the p-quantile, in the direction of the model's tail."""
-    chances, highest = 1 - p if setting.direction > 0 else p, setting.counting.highest
-    if (outside := chances > highest * (1 + 1e-9)).any():
+    return 1 - p if setting.direction > 0 else p
+
+
+def check_probabilities(setting: Setting, p: np.ndarray, highest: float) -> None:
+    if (outside := _chance_of_quantile(setting, p) > highest * (1 + 1e-9)).any():
         needed = f"above {1 - highest:.6g}" if setting.direction > 0 else f"below {highest:.6g}"
-        raise DataError(
-            f"p = {p[outside][0]:g} is outside the tail that this model describes: it must be {needed}."
+        there = " where it is asked" if setting.tail.rate_varies else ""
+        raise ShortOfTail(
+            f"p = {p[outside][0]:g} is outside the tail that this model describes{there}: "
+            f"it must be {needed}."
         )
-    return chances
 
 
 def _level_question(
-    setting: Setting, dim: str, values: np.ndarray, chance_of: Callable[..., np.ndarray]
+    setting: Setting,
+    dim: str,
+    values: np.ndarray,
+    chance_of: Callable[[np.ndarray], np.ndarray],
+    check: Callable[[float], Any],
 ) -> Question:
-    chance_of(values)
+    """`check(highest)` refuses the values if no chance above `highest` is described."""
+    counting, guards = setting.counting, list[Guard]()
+    if setting.tail.rate_varies and counting.threshold is not None:
+        # A path of years may have some that fall short. Those get the threshold, and a warning.
+        guards.append(lambda named: check(max(counting.highest, setting.threshold_chances(named).max())))
+        check(1e300 if counting.link == "count" and setting.annual else 1.0)
+    else:
+        check(counting.highest)
 
     def answer(curve: AnyCurve, values: np.ndarray) -> np.ndarray:
         return curve.level(chance_of(values))
@@ -213,12 +306,23 @@ def _level_question(
     def predictive(curve: AnyCurve, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
         return solve_level(curve.chance, chance_of(values), levels, curve.direction)
 
-    return Question(setting, dim, values, answer, predictive, is_level=True)
+    def caution(named: Named) -> None:
+        levels = setting.typical(named, lambda curve: answer(curve, values[:, None, None]))
+        replace(counting, edge=setting.edges(named)).caution(levels, setting.direction, found=True)
+
+    if setting.edge_moves:
+        guards.append(caution)
+    return Question(setting, dim, values, answer, predictive, is_level=True, guards=tuple(guards))
 
 
 def levels_of(setting: Setting, periods: Any) -> Question:
     """The levels of these periods, in whatever the setting counts."""
-    return _level_question(setting, "period", as_values(periods, "periods"), setting.counting.chances_of)
+    values = as_values(periods, "periods")
+
+    def check(highest: float) -> None:
+        replace(setting.counting, highest=highest).chances_of(values)
+
+    return _level_question(setting, "period", values, lambda periods: 1 / periods, check)
 
 
 def return_level(tail: Tail, periods: Any, where: Where) -> Question:
@@ -226,48 +330,67 @@ def return_level(tail: Tail, periods: Any, where: Where) -> Question:
 
 
 def quantile(tail: Tail, p: Any, where: Where) -> Question:
-    setting = Setting.of(tail, "value", where)
-    return _level_question(
-        setting, "p", as_probabilities(as_values(p, "p")), lambda p: tail_chances(setting, p)
-    )
+    setting, values = Setting.of(tail, "value", where), as_probabilities(as_values(p, "p"))
+    chance_of, check = partial(_chance_of_quantile, setting), partial(check_probabilities, setting, values)
+    return _level_question(setting, "p", values, chance_of, check)
 
 
-def as_levels(setting: Setting, levels: Any, name: str = "levels") -> np.ndarray:
-    values, bound = as_values(levels, name), setting.tail.observations.censor_below
+def about_levels(
+    setting: Setting,
+    levels: Any,
+    answer: Callable[[AnyCurve, np.ndarray], np.ndarray],
+    predictive: Callable[[np.ndarray], np.ndarray] | None = None,
+    dim: str = "level",
+    in_units: bool = True,
+) -> Question:
+    """A question about given levels. `predictive` sums up the answers of all the draws."""
+    observations, counting = setting.tail.observations, setting.counting
+    values, bound = as_values(levels, "levels" if dim == "level" else dim), observations.censor_below
     if bound is not None and (values < bound).any():
         raise DataError(
             f"The level {values.min():z.10g} is under {bound:z.10g}, below which the values are censored."
         )
-    setting.counting.check_levels(values, setting.direction)
-    return values
+
+    def guard(named: Named) -> None:
+        edge = setting.direction * (setting.direction * setting.edges(named)).max()
+        replace(counting, edge=float(f"{edge:.4g}")).check_levels(values, setting.direction)
+
+    if not setting.edge_moves:
+        counting.check_levels(values, setting.direction)
+    return Question(
+        setting,
+        dim,
+        values,
+        answer,
+        None if predictive is None else lambda curve, levels, answers: predictive(answers),
+        positive=True,
+        in_units=in_units,
+        guards=(guard,) if setting.edge_moves else (),
+    )
 
 
 def exceedance_probability(tail: Tail, levels: Any, per: str, where: Where) -> Question:
     if one_of(per, ("value", "year"), "per") == "year" and tail.observations.period_unit == "block":
         raise DataError('per="year" needs the number of blocks in a year; give the model per_year=.')
     setting = Setting.of(tail, "any" if per == "year" else "value", where)
-    return Question(
-        setting,
-        "level",
-        as_levels(setting, levels),
-        lambda curve, levels: np.minimum(curve.chance(levels), 1),
-        lambda curve, levels, chances: chances.mean(axis=-1),
-        positive=True,
-        in_units=False,
-    )
+
+    def answer(curve: AnyCurve, levels: np.ndarray) -> np.ndarray:
+        return np.minimum(curve.chance(as_true(tail.observations, levels)), 1)
+
+    return about_levels(setting, levels, answer, lambda chances: chances.mean(axis=-1), in_units=False)
+
+
+def periods_of(setting: Setting, levels: Any) -> Question:
+    """The periods of these levels, in whatever the setting counts."""
+
+    def answer(curve: AnyCurve, levels: np.ndarray) -> np.ndarray:
+        return 1 / curve.chance(as_true(setting.tail.observations, levels))
+
+    return about_levels(setting, levels, answer, lambda each: 1 / (1 / each).mean(axis=-1), in_units=False)
 
 
 def return_period(tail: Tail, levels: Any, where: Where) -> Question:
-    setting = Setting.of(tail, "year", where)
-    return Question(
-        setting,
-        "level",
-        as_levels(setting, levels),
-        lambda curve, levels: 1 / curve.chance(levels),
-        lambda curve, levels, periods: 1 / (1 / periods).mean(axis=-1),
-        positive=True,
-        in_units=False,
-    )
+    return periods_of(Setting.of(tail, "year", where), levels)
 
 
 def endpoint(tail: Tail, where: Where) -> Question:
@@ -282,13 +405,18 @@ def endpoint(tail: Tail, where: Where) -> Question:
     return Question(setting, None, np.zeros(1), answer, is_level=True)
 
 
+def yearly_levels(setting: Setting, years: Any, risk: Any) -> Question:
+    """The levels that known parameters would give that risk over so many years."""
+    chances = setting.counting.chance_of_hazard(-np.log1p(-risk) / years)
+    return levels_of(setting, 1 / np.ravel(chances))
+
+
 def design_level(setting: Setting, named: Named, years: float, risk: float) -> np.ndarray:
     """For each place, the level that is passed at least once with predictive probability `risk`."""
-    curve, yearly = setting.curve(named), np.full((1, 1, 1), -np.log1p(-risk) / years)
-    setting.counting.chances_of(1 / setting.counting.chance_of_hazard(yearly))
+    curve, yearly = setting.curve(named), yearly_levels(setting, years, risk)
 
     def chance(level: np.ndarray) -> np.ndarray:
         return -np.expm1(-years * curve.hazard(level))
 
-    candidates = np.sort(curve.level(setting.counting.chance_of_hazard(yearly)), axis=-1)
+    candidates = np.sort(yearly.answer(curve, yearly.values[:, None, None]), axis=-1)
     return solve_level(chance, np.full((1, 1, 1), risk), candidates, curve.direction)[0]

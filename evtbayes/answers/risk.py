@@ -10,9 +10,9 @@ import scipy
 from evtbayes.answers import questions
 from evtbayes.answers.questions import AnyCurve, Question, Setting, Where
 from evtbayes.checks import as_floats, one_of, plural
-from evtbayes.core.law import Curve, PooledCurve
+from evtbayes.core.law import Curve, Named, PooledCurve
 from evtbayes.core.tail import Tail
-from evtbayes.errors import DataError, warn
+from evtbayes.errors import DataError, ShortOfTail, warn
 from evtbayes.formulas.variate import Array, expand
 
 # Outside these values of t - log(weight), a chance is 1, 0 or the expected count, to rounding.
@@ -71,8 +71,7 @@ def _check_uncensored(tail: Tail) -> None:
 
 def mean_excess(tail: Tail, levels: Any, where: Where) -> Question:
     _check_uncensored(tail)
-    setting = Setting.of(tail, "value", where)
-    return Question(setting, "level", questions.as_levels(setting, levels), _mean_excess, positive=True)
+    return questions.about_levels(Setting.of(tail, "value", where), levels, _mean_excess)
 
 
 def expected_shortfall(tail: Tail, p: Any, where: Where) -> Question:
@@ -83,7 +82,17 @@ def expected_shortfall(tail: Tail, p: Any, where: Where) -> Question:
         level = at_risk.answer(curve, p)
         return level + curve.direction * _mean_excess(curve, level)
 
-    return replace(at_risk, answer=answer, predictive=None, is_level=True)
+    def guard(named: Named) -> None:
+        """A quantile that is held at a limit shows as such, but the mean beyond it would look sound."""
+        setting, p = at_risk.setting, at_risk.values
+        if tail.rate_varies:
+            questions.check_probabilities(setting, p, setting.threshold_chances(named).min())
+        if (bound := tail.observations.censor_below) is not None:
+            levels = setting.typical(named, lambda curve: at_risk.answer(curve, p[:, None, None]))
+            if (levels < bound).any():
+                raise ShortOfTail(f"That quantile is under {bound:z.10g}, where the values are censored.")
+
+    return replace(at_risk, answer=answer, predictive=None, guards=(guard, *at_risk.guards))
 
 
 def _upper_setting(tail: Tail, per: str, where: Where) -> Setting:
@@ -91,7 +100,19 @@ def _upper_setting(tail: Tail, per: str, where: Where) -> Setting:
         raise DataError(
             "Covers pay for large values, but this model is of the lower tail. Fit the losses as positive."
         )
-    return Setting.of(tail, per, where)
+    setting = Setting.of(tail, per, where)
+    if per == "count":
+        questions.warn_if_not_years(tail, "this sum counts")
+    return setting
+
+
+def premium_bases(tail: Tail) -> list[str]:
+    """A year's premium where there is time, and a claim's where the values are events of a known number."""
+    observations = tail.observations
+    if observations.period_unit in ("value", "observation"):
+        return ["claim"]
+    some_are_small = observations.irregular and observations.series_size > observations.exceedances
+    return ["year", "claim"] if some_are_small or observations.block_size else ["year"]
 
 
 def as_limits(limit: Any) -> np.ndarray:
@@ -101,17 +122,15 @@ def as_limits(limit: Any) -> np.ndarray:
     return limits
 
 
-def layer_premium(tail: Tail, width: float, attachment: Any, per: str, where: Where) -> Question:
+def layer_premium(tail: Tail, attachment: Any, width: float, per: str, where: Where) -> Question:
     per = "value" if one_of(per, ("claim", "year"), "per") == "claim" else "count"
-    setting = _upper_setting(tail, per, where)
-    return Question(
-        setting,
-        "attachment",
-        questions.as_levels(setting, attachment, "attachment"),
+    return questions.about_levels(
+        _upper_setting(tail, per, where),
+        attachment,
         lambda curve, attachment: tail_integral(curve, attachment, attachment + width),
         # An unlimited layer's posterior mean is infinite whenever xi >= 1 is possible, drawn or not.
-        (lambda curve, attachment, premiums: premiums.mean(axis=-1)) if np.isfinite(width) else None,
-        positive=True,
+        (lambda premiums: premiums.mean(axis=-1)) if np.isfinite(width) else None,
+        "attachment",
     )
 
 
@@ -123,17 +142,20 @@ def _gamma_step(k: np.ndarray, xi: np.ndarray) -> np.ndarray:
     )
 
 
+def _check_rate(rate: float, k: float) -> None:
+    """Refuse a year's k-th largest value where it often falls short of the threshold."""
+    if scipy.special.gammaincc(k, rate) > 0.05:
+        raise ShortOfTail(
+            f"With {rate:.3g} peaks a year, the {k:g} largest values of a year often "
+            "fall short of the threshold, where the model says nothing. Lower the threshold, or k."
+        )
+
+
 def _check_ranks(setting: Setting, k: float) -> None:
     """Refuse a year's k-th largest value where it usually falls short of all that the model has seen."""
     counting, observations = setting.counting, setting.tail.observations
-    if counting.threshold is not None and scipy.special.gammaincc(k, counting.highest) > 0.05:
-        raise DataError(
-            f"With {counting.highest:.3g} peaks a year, the {k:g} largest values of a year often "
-            "fall short of the threshold, where the model says nothing. Lower the threshold, or k."
-        )
-    if counting.threshold is not None:
-        return
-    blocks, ranks = max(len(observations.values), 1), (*observations.values.shape, 1)[1]
+    ranks = (*observations.values.shape, 1)[1]
+    blocks = max(len(observations.values) / setting.tail.records, 1)
     # The points a year above the least value fitted, which is about the least of so many k-th largest.
     reach = counting.weight * max(scipy.special.gammainccinv(ranks, 1 / (blocks + 1)), ranks)
     seen = f"The model has seen only the {plural(ranks, 'largest value')} of each block"
@@ -162,7 +184,13 @@ def cover(tail: Tail, k: Any, where: Where, *, ecomor: bool) -> Question:
     setting, ranks = _upper_setting(tail, "count", where), questions.as_values(k, "k")
     if (ranks < 1 + ecomor).any() or (ranks % 1).any():
         raise DataError(f"k must be a whole number of at least {1 + ecomor}, not {k!r}.")
-    _check_ranks(setting, ranks.max())
+    if setting.counting.threshold is None:
+        _check_ranks(setting, ranks.max())
+    elif not tail.rate_varies:
+        _check_rate(setting.counting.highest, ranks.max())
+
+    def guard(named: Named) -> None:
+        _check_rate(setting.threshold_chances(named).min(), ranks.max())
 
     def answer(curve: AnyCurve, k: np.ndarray) -> np.ndarray:
         if isinstance(curve, PooledCurve):
@@ -173,4 +201,4 @@ def cover(tail: Tail, k: Any, where: Where, *, ecomor: bool) -> Question:
         excesses = (k - 1) * law.sigma * np.exp(law.xi * typical) / (1 - law.xi)
         return np.where(law.xi < 1, excesses + (0 if ecomor else k * law.value(typical)), np.inf)
 
-    return Question(setting, "k", ranks.astype(int), answer)
+    return Question(setting, "k", ranks.astype(int), answer, guards=(guard,) if tail.rate_varies else ())

@@ -30,6 +30,7 @@ def interval_of(ordered: np.ndarray, prob: float) -> dict[str, np.ndarray]:
 def summary_arrays(question: Question, named: Named, prob: float) -> dict[str, np.ndarray]:
     """Median, interval, predictive value and the share of infinite draws, each as (values, rows)."""
     prob, parts = as_probability(prob), []
+    question.check(named)
     with np.errstate(all="ignore"):
         curve = question.setting.curve(named)
         law = curve.parts.law if isinstance(curve, PooledCurve) else curve.law

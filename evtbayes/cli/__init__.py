@@ -45,6 +45,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (DataError, FitError, OSError) as error:
         print(f"evtbayes: error: {in_flags(str(error), flags)}", file=sys.stderr)
         return 1 if isinstance(error, FitError) else 2
+    except MemoryError:
+        print("evtbayes: error: Out of memory. Ask for fewer draws, or a smaller model.", file=sys.stderr)
+        return 1
     except KeyboardInterrupt:
         return 130
     return 0

@@ -2,7 +2,8 @@
 
 from argparse import Namespace
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import pandas as pd
@@ -10,15 +11,17 @@ import xarray as xr
 
 from evtbayes.answers import questions, risk
 from evtbayes.answers.attribution import Attribution
-from evtbayes.answers.estimators import ENDS, Bayesian, Frequentist
+from evtbayes.answers.beside_mle import mle_of
+from evtbayes.answers.estimators import ENDS, Bayesian
+from evtbayes.answers.periods import round_periods, widest_tail
+from evtbayes.answers.places import Place, is_one_season, joined
 from evtbayes.checks import as_probability
-from evtbayes.cli.places import Place, compared_with, joined, places_of
+from evtbayes.cli.places import compared_with, read_places
+from evtbayes.core.posterior import Posterior
 from evtbayes.core.tail import Tail
-from evtbayes.errors import DataError, FitError
-from evtbayes.inference.maximum import Maximum
+from evtbayes.errors import DataError, FitError, ShortOfTail, warn
 from evtbayes.results import Fit
 
-USUAL_PERIODS = (10, 50, 100)
 _AS_MLE = dict(zip(ENDS, ("mle", "mle_lower", "mle_upper"), strict=True))
 
 
@@ -44,30 +47,48 @@ class Request:
 
     @classmethod
     def of(cls, options: Namespace, tail: Tail) -> Self:
-        """Refuses bad questions, for which it needs no draws."""
-        places = places_of(tail, options.at)
+        """Refuses bad questions, for which it needs no draws. `tail` is the widest of an average."""
+        places = read_places(tail, options.at)
         # A saved fit without a time scale still has parameters to show.
         timeless = options.command == "show" and tail.observations.period_unit == "observation"
         if timeless and options.periods:
             raise DataError(
                 "The saved fit has no time scale, so it has no return periods; leave out --periods."
             )
-        periods = options.periods or ([] if timeless else list(USUAL_PERIODS))
+        periods = options.periods or ([] if timeless else round_periods(tail.counting("year").highest))
         layers = [(limit, attachment) for limit, attachment in options.layer or []]
         for where in joined(places):
             if periods:
-                questions.return_level(tail, periods, where)
+                questions.return_level(tail, max(periods), where)
             for limit, attachment in layers:
                 risk.as_limits(limit)
-                risk.layer_premium(tail, limit, attachment, _premium_bases(tail)[0], where)
+                risk.layer_premium(tail, attachment, limit, risk.premium_bases(tail)[0], where)
         against = None
         if options.event is not None:
             if len(places) > 1:
                 raise DataError("An event happened under one set of covariates; give --at once.")
             against = compared_with(tail, places[0], options.against)
-            Attribution.of(tail, options.event, places[0].rows, against.rows)
-        one_season = tail.seasons is not None and not places[0].whole_year
+            Attribution.of(tail, options.event, places[0].table, against.table)
+        one_season = is_one_season(tail, places[0])
         return cls(periods, as_probability(options.prob), places, layers, options.event, against, one_season)
+
+    def answerable(self, posterior: Posterior) -> Self:
+        """Without the periods that are too short, which must not lose the user the others."""
+        tail, kept = widest_tail(posterior.tail, posterior.candidates), list[float]()
+        source = Bayesian(posterior)
+        for period in self.periods:
+            try:
+                for where in joined(self.places):
+                    ask = partial(questions.return_level, periods=period, where=where)
+                    if ask(tail).guards:
+                        answering = source.reaching(ask)
+                        ask(answering.tail).check(answering.posterior.named)
+                kept.append(period)
+            except ShortOfTail as error:
+                if period == max(self.periods):
+                    raise
+                warn(f"{error} It is left out.", "short_period")
+        return replace(self, periods=kept)
 
 
 @dataclass(frozen=True)
@@ -123,18 +144,9 @@ def _parameters_and_levels(fit: Fit, request: Request) -> tuple[pd.DataFrame, li
     return tables[0].iloc[:first].drop(columns="predictive"), levels
 
 
-def _premium_bases(tail: Tail) -> list[str]:
-    """A year's premium where there is time, and a claim's where the values are events of a known number."""
-    observations = tail.observations
-    if observations.period_unit in ("value", "observation"):
-        return ["claim"]
-    counted = observations.irregular and observations.series_size > observations.exceedances
-    return ["year", "claim"] if counted else ["year"]
-
-
 def _layers(fit: Fit, request: Request) -> list[Row]:
     tail, found = fit.posterior.tail, list[Row]()
-    for per in _premium_bases(tail):
+    for per in risk.premium_bases(tail):
         for limit, attachment in request.layers:
             unit = tail.observations.period_unit if per == "year" else per
             asked = {"limit": limit, "attachment": attachment, "per": unit}
@@ -149,7 +161,7 @@ def _layers(fit: Fit, request: Request) -> list[Row]:
 def _attribution(fit: Fit, request: Request) -> pd.DataFrame | None:
     if request.event is None or request.against is None:
         return None
-    at, against, problem = request.places[0].rows, request.against.rows, fit.posterior.problem
+    at, against, problem = request.places[0].table, request.against.table, fit.posterior.problem
     found = fit.attribution(request.event, at, against, request.prob)
     if len(found.dims) > 1:
         others = " and ".join(str(dim) for dim in found.dims if dim != "quantity")
@@ -158,7 +170,8 @@ def _attribution(fit: Fit, request: Request) -> pd.DataFrame | None:
     if problem is not None:
         table[list(_AS_MLE.values())] = float("nan")
         with suppress(FitError):  # the table of levels has said why
-            event = Attribution.of(problem.tail, request.event, at, against)
-            mle = Frequentist(Maximum(problem)).attribution(event, request.prob).to_dataframe()
+            source = mle_of(Bayesian(fit.posterior).for_event(request.event, at))
+            event = Attribution.of(source.tail, request.event, at, against)
+            mle = source.attribution(event, request.prob).to_dataframe()
             table[list(_AS_MLE.values())] = mle[list(_AS_MLE)]
     return table

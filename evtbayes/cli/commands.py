@@ -6,13 +6,15 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from evtbayes.answers.periods import USUAL_PERIODS, widest_tail
+from evtbayes.answers.places import joined
 from evtbayes.cli import regional
 from evtbayes.cli.advice import in_flags
-from evtbayes.cli.answers import USUAL_PERIODS, Findings, Request
+from evtbayes.cli.answers import Findings, Request
 from evtbayes.cli.building import build_model
 from evtbayes.cli.json_output import as_json
 from evtbayes.cli.output import as_text
-from evtbayes.cli.places import in_words, joined
+from evtbayes.cli.places import in_words
 from evtbayes.errors import DataError, EVTWarning, Note, kind_of, warn
 from evtbayes.regional import Regional, RegionalFit
 from evtbayes.regional.storage import load
@@ -32,10 +34,13 @@ def run(options: Namespace) -> str:
     if isinstance(fit, RegionalFit):
         return _of_region(fit, options, written)
     with _collected() as cautions:
-        request = Request.of(options, fit.posterior.tail)
+        tail = widest_tail(fit.posterior.tail, fit.posterior.candidates)
+        request = Request.of(options, tail).answerable(fit.posterior)
         findings = Findings.of(fit, request)
         if options.report:
             _report(fit, request, options)
+    # The labels of the premiums say when they are for a block.
+    cautions = [note for note in cautions if kind_of(note) != "not_years"]
     messages = list(dict.fromkeys([*fit.warnings, *(in_flags(note, options.flags) for note in cautions)]))
     if options.json:
         return as_json(fit, request, findings, messages)
@@ -73,7 +78,7 @@ def _fit(options: Namespace) -> Fit:
             if isinstance(model, Regional):
                 regional.sites_of(options, model.region)
             else:
-                Request.of(options, model.problem.tail)
+                Request.of(options, widest_tail(model.problem.tail, model.candidates))
         fit = model.fit(
             options.draws,
             sampler=options.sampler,
@@ -104,5 +109,5 @@ def _report(fit: Fit, request: Request, options: Namespace) -> None:
         over=where.over,
         layers=request.layers or None,
         event=request.event,
-        against=None if request.against is None else request.against.rows,
+        against=None if request.against is None else request.against.table,
     )

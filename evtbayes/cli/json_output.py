@@ -17,7 +17,8 @@ def as_json(fit: Fit, request: Request, findings: Findings, warnings: Sequence[s
     posterior = fit.posterior
     observations = (posterior.problem or posterior).observations
     values = observations.gauged
-    annual = {} if posterior.tail.seasons is None else {"annual": not request.one_season}
+    has_seasons = posterior.tail.seasons is not None or posterior.tail.season_labels
+    annual = {"annual": not request.one_season} if has_seasons else {}
 
     def entry(row: Row) -> dict[str, Any]:
         return _numbers(row.asked) | ({"at": row.at} if row.at else {}) | annual | _numbers(row.numbers)

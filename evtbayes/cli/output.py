@@ -78,7 +78,7 @@ def _levels(posterior: Posterior, request: Request, findings: Findings) -> list[
     legend.append("The predictive level allows for the uncertainty of the parameters.")
     if observations.units:
         legend.append(f"Levels are in {observations.units}.")
-    if request.places[0].whole_year:
+    if request.places[0].pooled:
         but = ", with those named as given" * any(place.named for place in request.places)
         legend.append(f"The levels are annual, over the covariates of the record's last whole year{but}.")
     return [_table(table), _wrapped(" ".join(legend))]

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from evtbayes import records
+from evtbayes.checks import hair
 from evtbayes.cli.advice import flag
 from evtbayes.cli.arguments import given
 from evtbayes.errors import DataError
@@ -76,7 +77,7 @@ def at_limit(options: Namespace, values: Any) -> dict[str, Any]:
     """The argument `censored`, if --censored gave a limit."""
     if not isinstance(options.censored, float):
         return {}
-    return {"censored": (values >= options.censored).to_numpy()}
+    return {"censored": (values >= options.censored - hair(options.censored)).to_numpy()}
 
 
 def by_water_year(options: Namespace, table: pd.DataFrame) -> Namespace:

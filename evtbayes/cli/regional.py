@@ -13,9 +13,9 @@ from evtbayes import records
 from evtbayes._version import __version__
 from evtbayes.answers import questions
 from evtbayes.answers.display import formatted
+from evtbayes.answers.periods import USUAL_PERIODS
 from evtbayes.checks import as_probability, plural
 from evtbayes.cli.advice import flag
-from evtbayes.cli.answers import USUAL_PERIODS
 from evtbayes.cli.arguments import given
 from evtbayes.cli.places import in_words
 from evtbayes.cli.reading import by_water_year, read_table, spelling_of_numbers

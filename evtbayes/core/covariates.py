@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.checks import as_floats, plural
+from evtbayes.checks import as_floats, check_size, plural
 from evtbayes.core import formula_guard
 from evtbayes.errors import DataError
 from evtbayes.records.timeline import as_stamps, decimal_years, on_real_calendar
+
+MOST_TERMS = 500
 
 
 def dated(index: pd.Index) -> pd.Index:
@@ -67,6 +69,25 @@ def select(table: pd.DataFrame, names: list[str], where: str) -> pd.DataFrame:
     return pd.DataFrame(columns, index=pd.RangeIndex(len(table)))
 
 
+def _check_levels(formula: str, covariates: pd.DataFrame) -> None:
+    """Refuse factors with so many levels that the design matrix itself would not fit in memory."""
+    import formulaic
+
+    for term in formulaic.Formula(formula):
+        columns = 1
+        for factor in term.factors:
+            used = covariates[sorted(formula_guard.columns_used(f"1 + {_as_written(factor)}"))]
+            is_text = factor.eval_method.value == "lookup" and used.dtypes.iloc[0].kind != "f"
+            if is_text or factor.expr.startswith("C("):
+                columns *= len(used.drop_duplicates())
+        remedy = "Merge some levels; if these are stations, use Regional; if numbers, leave C() out."
+        check_size(columns, f"levels of {term}", MOST_TERMS, remedy)
+
+
+def _as_written(factor: Any) -> str:
+    return {"lookup": f"`{factor.expr}`", "python": f"{{{factor.expr}}}"}.get(factor.eval_method.value, "1")
+
+
 class Design:
     """One parameter's formula.
 
@@ -78,7 +99,8 @@ class Design:
         import formulaic
 
         # Checked again here, since this is where a stored formula would run.
-        select(covariates, sorted(formula_guard.columns_used(formula)), "data")
+        self.columns = sorted(formula_guard.columns_used(formula))
+        _check_levels(formula, select(covariates, self.columns, "data"))
         self._formula = formula
         self._spec = formulaic.ModelSpec.from_spec(formula, na_action="ignore")
         frame = self._evaluate(covariates)

@@ -69,3 +69,16 @@ def counts_of(observations: Observations, power: float = 1.0) -> dict[str, Count
             power * len(observations.values), trials, (trials or 1) / observations.years / power
         )
     return counts
+
+
+def poisson_regression(basis: np.ndarray, counts: np.ndarray, exposure: np.ndarray) -> np.ndarray:
+    """The coefficients of the log rate over its mean. A slight ridge penalty keeps them finite."""
+    slopes, ridge = np.zeros(basis.shape[1]), 0.01 * np.eye(basis.shape[1])
+    for _ in range(50):
+        expected = exposure * counts.sum() / exposure.sum() * np.exp(basis @ slopes)
+        information = (basis.T * expected) @ basis + ridge
+        step = np.linalg.solve(information, basis.T @ (counts - expected) - ridge @ slopes)
+        if np.abs(step).max() < 1e-6:
+            break
+        slopes += step / max(1, np.abs(step).max())
+    return slopes

@@ -6,11 +6,18 @@ from typing import Literal
 
 import numpy as np
 
-from evtbayes.errors import DataError, FitError, warn
+from evtbayes.errors import FitError, ShortOfTail, warn
 from evtbayes.formulas.variate import Array, count_above, expand, log1mexp, reduce
 
 # Parameters by name, each with the draws on its last axis.
 type Named = Mapping[str, np.ndarray]
+
+
+def thinned(named: Named, most: int) -> dict[str, np.ndarray]:
+    """At most so many of the draws, evenly spaced."""
+    count = next(iter(named.values())).shape[-1]
+    kept = np.linspace(0, count - 1, min(count, most)).round().astype(int)
+    return {name: draws[..., kept] for name, draws in named.items()}
 
 
 @dataclass(frozen=True)
@@ -49,7 +56,7 @@ class Counting:
     parameter: str | None = None  # if the weight is uncertain; `weight` is then its estimate
     highest: float = 1.0  # the largest chance that the model describes
     threshold: Array = None  # one, or one for each row
-    edge: float | None = None  # without a threshold, the least extreme value fitted
+    edge: Array = None  # without a threshold, the least extreme value fitted
     floor: float = -np.inf  # of t
     single: bool = False  # the count is of one value, so it is a probability
 
@@ -68,9 +75,10 @@ class Counting:
         return np.log(self.weight) - self.log_count(chance)
 
     def chances_of(self, periods: np.ndarray) -> np.ndarray:
+        """Refuses a period that is shorter than the model describes."""
         if (short := periods * self.highest <= 1).any():
             reason = "" if self.threshold is None else ", the return period of the threshold"
-            raise DataError(
+            raise ShortOfTail(
                 f"A return period of {periods[short][0]:g} is too short for this model: "
                 f"it must be longer than {1 / self.highest:.4g}{reason}."
             )
@@ -93,13 +101,13 @@ class Counting:
     def check_levels(self, levels: np.ndarray, direction: int) -> None:
         unbounded = self.link == "count" and not self.single
         if unbounded and self.edge is not None and (direction * (levels - self.edge) < 0).any():
-            raise DataError(
+            raise ShortOfTail(
                 f"The model cannot count values short of {self.edge:z.10g}, the least that it has seen. "
                 "Choose a higher level, or use Peaks."
             )
         threshold = None if self.threshold is None else direction * np.max(direction * self.threshold)
         if threshold is not None and (short := direction * (levels - threshold) < 0).any():
-            raise DataError(
+            raise ShortOfTail(
                 f"The level {levels[short][0]:z.10g} falls short of the threshold {threshold:z.10g}, "
                 "and the model says nothing there."
             )

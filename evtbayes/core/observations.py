@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import tail_sign
+from evtbayes.core.rounding import boundary_above
 
 type Kind = Literal["maxima", "top_k", "peaks", "process", "truncated"]
 
@@ -83,6 +84,7 @@ class Observations:
     rate_covariates: pd.DataFrame | None = None
     rate_years: np.ndarray | None = None
     rate_peaks: np.ndarray | None = None
+    rate_events: np.ndarray | None = None  # for irregular events, all of them, large and small
     # Cluster peaks do not have the law of single values, so those are kept too, each with its `cluster`.
     all_exceedances: "Observations | None" = None
     cluster: np.ndarray | None = None
@@ -183,6 +185,13 @@ class Observations:
     @property
     def censored_below(self) -> np.ndarray:
         return self.interval[0] == -np.inf
+
+    @cached_property
+    def censoring_limit(self) -> float | None:
+        """What the true values that are recorded as `censor_below`, or less, lie under."""
+        if self.censor_below is None or self.rounding is None or not self.measured.size:
+            return self.censor_below
+        return float(boundary_above(self.censor_below, self.measured[0], self.rounding))
 
     @cached_property
     def measured(self) -> np.ndarray:

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.checks import as_floats
+from evtbayes.checks import as_floats, check_size
 from evtbayes.core.charts import combine
-from evtbayes.core.covariates import Design, as_table, select
+from evtbayes.core.covariates import MOST_TERMS, Design, as_table, select
+from evtbayes.core.frequency import poisson_regression
 from evtbayes.core.law import Law, Named
 from evtbayes.core.likelihood import FIXED, Predictors
 from evtbayes.core.observations import FAMILIES, Observations
 from evtbayes.core.rounding import boundary_above
-from evtbayes.core.tail import Places
+from evtbayes.core.tail import Places, factors_of
 from evtbayes.errors import DataError
 from evtbayes.formulas.variate import Array
 
@@ -69,6 +70,7 @@ class Parameters(dict[str, Parameter]):
         offsets = start, FIXED, FIXED + (observations.fixed_xi or 0)
         self.predictors = Predictors(bases, offsets, -centre / scale)
         self._name()
+        check_size(len(self), "parameters", MOST_TERMS, "Use simpler formulas.")
         if len(self) != self.predictors.size:
             raise DataError("Two terms of a formula have the same name; rename the covariate 'intercept'.")
 
@@ -175,13 +177,39 @@ class Parameters(dict[str, Parameter]):
                 table[name] = [by_number.get(number, str(number)) for number in table[name]]
             elif column.dtype.kind == "f":
                 table[name] = as_floats(table[name], f"the covariate {name!r} of at")
-        design = {name: design.at(table) for name, design in self.designs.items()}
+        sized, without_peaks = self._with_known_sizes(table)
+        design = {name: each.at(table if name == "rate" else sized) for name, each in self.designs.items()}
         if not self._moves:
-            return Places(table, design)
+            return Places(table, design, without_peaks=without_peaks)
         thresholds, sign = table[["threshold"]].to_numpy(), self.sign
         if step := self._observations.rounding:  # the fitted thresholds were moved alike
             thresholds = sign * boundary_above(sign * thresholds, sign * self._observations.measured[0], step)
-        return Places(table, design | {"threshold": thresholds}, {}, thresholds[:, 0])
+        return Places(table, design | {"threshold": thresholds}, {}, thresholds[:, 0], without_peaks)
+
+    def _with_known_sizes(self, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+        """A level of a factor at which no peak fell has a rate near 0, and no sizes of its own.
+
+        As a part of a year it adds next to nothing, so it takes the sizes of the level with the fewest peaks.
+        """
+        observations, borrower = self._observations, ""
+        sizing = set().union(*(each.columns for name, each in self.designs.items() if name != "rate"))
+        watched, seen = pd.DataFrame(observations.rate_covariates), pd.DataFrame(observations.covariates)
+        for name in sorted(sizing & set(watched) & set(factors_of(observations))):
+            if (empty := table[name].isin(watched[name]) & ~table[name].isin(seen[name])).any():
+                borrower = f"{name} = {table[name][empty].iloc[0]}"
+                table = table.assign(**{name: table[name].mask(empty, seen[name].value_counts().idxmin())})
+        return table, borrower
+
+    @cached_property
+    def _log_events(self) -> np.ndarray | None:
+        """The coefficients of the rate's formula for all the events of a list, large and small."""
+        observations = self._observations
+        if observations.rate_events is None or observations.rate_years is None:
+            return None
+        design, mean_rate = self.designs["rate"], observations.series_size / observations.rate_years.sum()
+        coefficients = poisson_regression(design.basis, observations.rate_events, observations.rate_years)
+        coefficients[0] += np.log(mean_rate)
+        return design.to_user @ coefficients
 
     def fitted(self, rows: np.ndarray) -> Places:
         design = {name: design.matrix[rows] for name, design in self.designs.items() if name != "rate"}
@@ -211,5 +239,8 @@ class Parameters(dict[str, Parameter]):
         frequencies = {name: named[name] for name in ("zeta", "rate") if name in named}
         if "rate" in design:
             frequencies["rate"] = rate = np.exp(linear("rate"))
-            frequencies.setdefault("zeta", rate * (observations.years or 1) / observations.series_size)
+            if self._log_events is not None:
+                frequencies["zeta"] = np.minimum(rate / np.exp(design["rate"] @ self._log_events)[:, None], 1)
+            elif not observations.irregular:
+                frequencies["zeta"] = rate * (observations.years or 1) / observations.series_size
         return Law(self.sign * mu, sigma, xi, self.sign, frequencies)

@@ -20,6 +20,9 @@ NO_TIME = (
 )
 
 
+_SEASONS = ("month", "season", "week", "day", "dayofyear")
+
+
 @dataclass(frozen=True)
 class Places:
     """The rows of covariates, or the stations, at which laws are wanted."""
@@ -28,6 +31,7 @@ class Places:
     design: Mapping[str, np.ndarray] = field(default_factory=dict)  # what the laws are computed from
     dims: Mapping[str, np.ndarray] = field(default_factory=dict)  # the draws' own, each with its labels
     thresholds: np.ndarray | None = None  # of each, if they differ
+    without_peaks: str = ""  # names a level of a factor among them at which no peak fell
 
     @property
     def per_row(self) -> int:
@@ -55,14 +59,21 @@ def as_block_size(size: Any, name: str = "block_size") -> float | None:
     return None if size is None else float(size)
 
 
+def factors_of(observations: Observations) -> list[str]:
+    """The covariates that are text, or that a formula treats as a factor."""
+    coded = re.findall(r"\bC\(\s*`?([^,)`]*[^,)`\s])", " ".join(observations.formulas.values()))
+    columns = pd.DataFrame(observations.covariates).items()
+    return [str(name) for name, column in columns if column.dtype.kind != "f" or name in coded]
+
+
 def _like(table: pd.DataFrame, observations: Observations) -> pd.DataFrame:
     """The rows whose factors have known levels, with their numbers brought into the known range."""
-    coded = re.findall(r"\bC\(\s*`?([^,)`]*[^,)`\s])", " ".join(observations.formulas.values()))
+    factors = factors_of(observations)
     for name, column in pd.DataFrame(observations.covariates).items():
-        if column.dtype.kind == "f" and name not in coded:
-            table = table.assign(**{str(name): table[name].clip(column.min(), column.max())})
-        else:
+        if name in factors:
             table = table[table[name].isin(column)]
+        else:
+            table = table.assign(**{str(name): table[name].clip(column.min(), column.max())})
     return table.reset_index(drop=True)
 
 
@@ -76,6 +87,37 @@ class Tail:
     def fitted_law(self, named: Named) -> Law:
         """The law of each value, as (values or 1, draws)."""
         return self.regression.law(named, self.regression.fitted(self.observations.rows))
+
+    @cached_property
+    def labels(self) -> Mapping[str, np.ndarray]:
+        """The dimensions that the draws have of their own, such as station, each with its labels."""
+        try:
+            return self.regression.locate(None).dims
+        except DataError:  # a model with formulas has no place until it is given one
+            return {}
+
+    @property
+    def records(self) -> int:
+        """How many stations, or other labels that are not times, the values belong to."""
+        times = (*_SEASONS, "year", "time")
+        sizes = [len(labels) for dim, labels in self.labels.items() if dim not in times]
+        count = int(np.prod(sizes))
+        return count if 2 * count <= len(self.observations.values) else 1  # else the labels are the values'
+
+    @property
+    def season_labels(self) -> list[str]:
+        """Those of the draws' own dimensions that divide a year."""
+        if self.observations.over_threshold or (self.observations.per_year or 1) > 1:
+            return [dim for dim in _SEASONS if dim in self.labels]
+        return []
+
+    @property
+    def rate_varies(self) -> bool:
+        """Whether the threshold is passed more often at some places than at others."""
+        observations = self.observations
+        if observations.kind == "peaks":
+            return "rate" in observations.formulas or bool(self.labels)
+        return observations.kind == "process" and not observations.one_law
 
     @cached_property
     def seasons(self) -> pd.DataFrame | None:
@@ -160,3 +202,18 @@ class Tail:
         if observations.parent == "gpd":
             return Counting("count", threshold=observations.threshold, floor=0.0, single=True)
         return Counting("any" if observations.sign == observations.direction else "none")
+
+
+@dataclass(frozen=True)
+class AveragedTail(Tail):
+    """That of an average over thresholds which has lower ones to turn to.
+
+    It stops short of its threshold by as much as the rate is uncertain, so that every draw reaches an answer.
+    """
+
+    def counting(self, per: str, block_size: float | None = None) -> Counting:
+        counting = super().counting(per, block_size)
+        margin = np.exp(-2.5 / np.sqrt(self.observations.values.size))
+        if counting.link == "count":
+            return replace(counting, highest=margin * counting.highest)
+        return replace(counting, highest=-np.expm1(-margin * self.rate))

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from evtbayes.answers.questions import as_values
-from evtbayes.checks import as_count, as_number, as_probability, as_seed, one_of
+from evtbayes.checks import as_count, as_number, as_probability, as_seed, check_size, one_of
 from evtbayes.core.observations import Observations
 from evtbayes.core.problem import Problem
 from evtbayes.errors import DataError, warn
@@ -114,7 +114,7 @@ def fit_grid(
     fitter = CellFitter(
         Questions(model, periods, as_probability(prob), rows, other),
         rounding,
-        as_count(effective_draws, "effective_draws", 400),
+        check_size(as_count(effective_draws, "effective_draws", 400), "effective draws", 1_000_000),
         as_count(min_values, "min_values", 4),
         as_seed(random_seed),
     )

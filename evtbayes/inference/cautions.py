@@ -7,11 +7,12 @@ import numpy as np
 from evtbayes.checks import plural
 from evtbayes.core.joint_prior import TRUNCATED
 from evtbayes.core.problem import Problem
-from evtbayes.errors import DataError, FitError, Note
+from evtbayes.errors import DataError, FitError, Note, kind_of
 from evtbayes.inference.maximum import Maximum, why_no_maximum
 
 # Losses of log-likelihood, from the data's own best fit, at which a prior is suspect and impossible.
 _CONFLICT, _IMPOSSIBLE = 6.0, 25.0
+_SPIKED_XI = 4.0
 # The kinds of warning that `of_influence` gives.
 INFLUENCE = ("prior_decides_shape", "prior_decides_scale", "shape_at_limit", "no_mle")
 
@@ -106,6 +107,14 @@ def of_influence(problem: Problem, theta: np.ndarray) -> list[str]:
             f"The maximum likelihood estimate {cause}. Only the prior keeps the answer finite."
         )
     return [Note(text, kind) for kind, text in messages.items()]
+
+
+def check_not_spiked(problem: Problem, theta: np.ndarray) -> None:
+    """Draws that ran off to the spike on tied values would only run there more slowly under NUTS."""
+    shape = problem.parameters.predictors.blocks[2]
+    ties = [message for message in problem.observations.warnings if kind_of(message) == "ties"]
+    if ties and shape.stop > shape.start and np.quantile(theta[shape.start], 0.99) > _SPIKED_XI:
+        raise DataError(f"The fit runs off to absurd levels. {ties[0]}")
 
 
 def check_proper(problem: Problem) -> None:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.checks import as_count, as_probability, as_seed, one_of
+from evtbayes.checks import as_count, as_probability, as_seed, check_size, one_of
 from evtbayes.core.posterior import Candidate, Posterior, Run
 from evtbayes.core.problem import Problem
-from evtbayes.core.tail import Tail
+from evtbayes.core.tail import AveragedTail, Tail
 from evtbayes.errors import DataError, kind_of
 from evtbayes.inference import cautions, direct
 from evtbayes.inference.diagnostics import mixing
@@ -30,13 +30,14 @@ class Settings:
     cores: int | None = None
 
     def checked(self) -> "Settings":
+        check_size(as_count(self.draws, "draws", 20) * as_count(self.chains, "chains"), "draws in all")
         return Settings(
             as_count(self.draws, "draws", 20),
             as_count(self.chains, "chains"),
             one_of(self.sampler, ("auto", "nuts", "direct"), "sampler"),
             as_seed(self.random_seed),
             sys.stderr.isatty() if self.progressbar is None else self.progressbar,
-            None if self.tune is None else as_count(self.tune, "tune"),
+            None if self.tune is None else check_size(as_count(self.tune, "tune"), "steps of tuning"),
             None if self.target_accept is None else as_probability(self.target_accept, "target_accept"),
             None if self.cores is None else as_count(self.cores, "cores"),
         )
@@ -54,6 +55,8 @@ def sample(problem: Problem, settings: Settings) -> Posterior:
     if sampler == "direct":
         rng = np.random.default_rng(seed)
         run = _sample_directly(problem, draws, chains, rng)
+        if run.fault:
+            cautions.check_not_spiked(problem, run.theta)
         if may_switch and run.fault:
             sampler, reason = "nuts", f"the direct sampler failed a check ({run.fault})"
         else:
@@ -101,7 +104,8 @@ def weightiest(candidates: Sequence[Candidate]) -> Problem:
 def mixed_tail(candidates: Sequence[Candidate], drawn: np.ndarray) -> Tail:
     """The tail that all draws describe: that beyond the most extreme of the thresholds `drawn`."""
     used = [c.problem.observations for c in candidates if c.problem.observations.threshold in drawn]
-    return Tail(used[-1], weightiest(candidates).parameters)
+    is_lowest = used[-1] is candidates[0].problem.observations
+    return (Tail if is_lowest else AveragedTail)(used[-1], weightiest(candidates).parameters)
 
 
 def sample_mixture(candidates: Sequence[Candidate], settings: Settings) -> Posterior:

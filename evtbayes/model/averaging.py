@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.checks import as_vector
+from evtbayes.checks import as_vector, hair
 from evtbayes.core.observations import Observations
 from evtbayes.core.problem import Problem
 from evtbayes.core.terms import value_terms
@@ -29,6 +29,8 @@ def candidate_thresholds(series: RawSeries, given: Any) -> np.ndarray:
     distinct, ties = np.unique(series.inner[series.observed], return_counts=True)
     # Midway between recorded values, which is where rounding puts the boundary.
     levels, beyond = (distinct[1:] + distinct[:-1])[::-1] / 2, np.cumsum(ties[::-1])[:-1]
+    apart = np.diff(distinct)[::-1] > 2 * hair(levels)
+    levels, beyond = levels[apart], beyond[apart]
     # A list of events is all tail already, but most of a raw series is not.
     most = max(min(_MOST, series.observed.size // (1.25 if series.irregular else 4)), 15)
     # Censored values say little of the shape, so at every candidate they are a quarter of the peaks at most.

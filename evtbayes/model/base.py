@@ -10,12 +10,12 @@ import xarray as xr
 from evtbayes.answers import questions
 from evtbayes.answers.display import Displayed
 from evtbayes.answers.summaries import summarise
-from evtbayes.checks import as_count, as_seed
+from evtbayes.checks import as_count, as_seed, check_size
 from evtbayes.core import description
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Candidate
 from evtbayes.core.problem import Problem
-from evtbayes.errors import warn
+from evtbayes.errors import DataError, warn
 from evtbayes.inference import cautions, sampling
 from evtbayes.inference.maximum import Maximum
 from evtbayes.model import doubts
@@ -26,9 +26,25 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+def _check_scaling(problem: Problem) -> None:
+    """With `scale_by`, mu and sigma are those at covariates of 0, which may be too far away for a float."""
+    if "scale_by" not in problem.observations.formulas:
+        return
+    theta, deviations = problem.vague_mode
+    to_zero = problem.parameters["mu"].log_factor
+    assert to_zero is not None
+    if abs(to_zero @ theta[:, 0]) + 5 * np.abs(to_zero) @ deviations > np.log(np.finfo(float).max):
+        name = problem.parameters.designs["scale_by"].columns[0]
+        raise DataError(
+            "With scale_by=, mu and sigma are given where its covariates are 0, which is too far from the "
+            f"data to compute. Centre them, as in scale_by='center({name})'."
+        )
+
+
 def checked_problem(observations: Observations, prior: Any) -> Problem:
     """The problem, with all that looks wrong in its data or its prior among the observations' warnings."""
     problem = Problem(observations, read_choice(prior))
+    _check_scaling(problem)
     found = [*doubts.of_data(problem), *cautions.of_prior(problem)]
     problem.observations = replace(observations, warnings=(*observations.warnings, *found))
     return problem
@@ -210,7 +226,8 @@ class Model(Displayed):
         4.3
         """
         problem = self._one_problem("prior_predictive")
-        named = problem.prior_draws(np.random.default_rng(as_seed(random_seed)), as_count(draws, "draws", 2))
+        count = check_size(as_count(draws, "draws", 2), "draws")
+        named = problem.prior_draws(np.random.default_rng(as_seed(random_seed)), count)
         return summarise(
             questions.return_level(problem.tail, periods, questions.Where(at, over)), named, prob
         )

@@ -93,4 +93,4 @@ def last_year_of(
     whole = np.flatnonzero(times[count - 1 :] - times[: max(times.size + 1 - count, 0)] < 1 - 0.25 / count)
     inside = np.isin(when, (times[: whole[-1] + count] if whole.size else times)[-count:])
     # Stations side by side would make the year an average of them all, so the last one stands alone.
-    return covariates[inside].groupby(when[inside]).tail(1).reset_index(drop=True)
+    return covariates[inside].groupby(when[inside]).last().reset_index(drop=True)

@@ -23,12 +23,11 @@ def of_data(problem: Problem) -> list[str]:
     ]
     if not values.size:
         return []
-    rounded = (
-        _off_grid(observations, values)
-        if observations.rounding
-        else [*_rounding(observations, values), *_ties(observations, values)]
-    )
-    return [*rounded, *_codes(values), *_trend(observations)]
+    if observations.rounding:
+        rounded = [*_off_grid(observations, values), *_heap(observations, values), *_rounded_window(problem)]
+    else:
+        rounded = [*_rounding(observations, values), *_ties(problem, values)]
+    return [*rounded, *_codes(values), *_trend(observations), *_seasons(problem)]
 
 
 def _spread(ordered: np.ndarray) -> float:
@@ -87,12 +86,13 @@ def _advice(value: float, is_least: bool) -> str:
     return "If that is the limit of a gauge or a policy, mark them with censored="
 
 
-def _ties(observations: Observations, values: np.ndarray) -> list[str]:
+def _ties(problem: Problem, values: np.ndarray) -> list[str]:
     """Ties at the two ends of `sign * values`.
 
     With m of n values tied at the bottom, a GEV can put a spike on them: for xi above (n - m) / (m - 1)
     the spike holds unbounded posterior mass.
     """
+    observations = problem.observations
     found, size, sign = [], values.size, observations.sign
     bottom, top = (values.min(), values.max())[::sign]
     starts_there = observations.kind == "truncated" and observations.threshold == bottom
@@ -103,11 +103,10 @@ def _ties(observations: Observations, values: np.ndarray) -> list[str]:
     # Zeros are dry years, and seldom lie where the law would put them.
     if can_spike and tied > 1 and (critical := (size - tied) / (tied - 1)) < (np.inf if bottom == 0 else 5):
         fact = f"{tied:,} of the {size:,} values tie at {bottom:z.10g}, so the likelihood is unbounded"
-        advice = (
-            f"{_advice(bottom, sign > 0)}; if the values are rounded, rounding=; if it marks missing data, "
-            "make it NaN."
-        )
-        if critical < 2:
+        # Rounding cures the spike, but not a heap of dry years.
+        rounded = "" if _is_heap(values, bottom) else "; if the values are rounded, rounding="
+        advice = f"{_advice(bottom, sign > 0)}{rounded}; if it marks missing data, make it NaN."
+        if critical < 2 or _runs_to_spike(problem):
             raise DataError(f"{fact}. {advice}")
         found.append(
             Note(
@@ -124,6 +123,61 @@ def _ties(observations: Observations, values: np.ndarray) -> list[str]:
         )
         found.append(Note(text, "ties"))
     return list(found)
+
+
+def _runs_to_spike(problem: Problem) -> bool:
+    """Whether neither the prior nor an ordinary peak of the likelihood holds xi back."""
+    if not (problem.prior.is_default or problem.prior.is_flat):
+        return False
+    target, optimum = problem.likelihood_optimum
+    shape = target.theta(optimum.point[:, None])[problem.parameters.predictors.blocks[2].start]
+    return not optimum.converged and shape.item() > 3
+
+
+def _is_heap(values: np.ndarray, end: float) -> bool:
+    """Whether far more values tie at one end than rounding makes tie anywhere else."""
+    others = np.unique(values[values != end], return_counts=True)[1]
+    return bool((values == end).sum() >= max(3 * others.max(initial=1), 4))
+
+
+def _heap(observations: Observations, values: np.ndarray) -> list[str]:
+    """Ties at an end that the declared rounding does not explain."""
+    if observations.parent == "gpd" or observations.over_threshold:
+        return []
+    for end in (values.min(), values.max()):
+        if _is_heap(values, end):
+            text = (
+                f"{(values == end).sum():,} of the {values.size:,} values tie at {end:z.10g}, far more than "
+                f"rounding explains, which bends the fit. {_advice(end, end == values.min())}."
+            )
+            return [Note(text, "ties")]
+    return []
+
+
+def _rounded_window(problem: Problem) -> list[str]:
+    """A bound is taken to cut the true values. If it cut the rounded ones, it lies half a step from there."""
+    observations, step = problem.observations, problem.observations.rounding or 0
+    for name, side in (("lower", 1), ("upper", -1)):
+        bounds = getattr(observations, name)
+        if bounds is None or not np.isfinite(bounds).all():
+            continue
+        inside = side * (observations.values - bounds) / step
+        if np.abs(inside - inside.round()).max() > 0.01:
+            continue
+        # Half a step holds about half as many values as the whole one beside it.
+        first, second, third = ((inside.round() == steps).sum() for steps in range(3))
+        if min(second, third) < 10:
+            continue
+        expected = second / 2 * (second / third) ** 0.75
+        score = np.log((first + 0.5) / expected) / np.sqrt(1 / expected + 1.75**2 / second + 0.75**2 / third)
+        if abs(score) > 3:
+            moved = side * step / 2 * (1 if score < 0 else -1)
+            text = (
+                f"{first:,} values are at the {name} bound, where about {expected:.0f} should be, so it "
+                f"seems to have cut the values after they were rounded. Then move {name}= by {moved:+g}."
+            )
+            return [Note(text, "rounding")]
+    return []
 
 
 def _codes(values: np.ndarray) -> list[str]:
@@ -159,3 +213,33 @@ def _trend(observations: Observations) -> list[str]:
         "covariate."
     )
     return [Note(text, "trend")]
+
+
+def _seasons(problem: Problem) -> list[str]:
+    """Kruskal and Wallis' test, of whether the parts of a year differ in a way that the model lacks."""
+    observations = problem.observations
+    parts, size = min(round(observations.per_year or 1), 12), len(observations.values)
+    if observations.kind not in ("maxima", "top_k") or parts < 2 or size < 4 * parts:
+        return []
+    if observations.when is not None and (observations.when % 1).any():
+        # Half a week keeps the first of a month out of the month before.
+        season = ((observations.when + 0.01) % 1 * 12).astype(int)
+    elif observations.when is None and observations.per_year == parts:
+        season = np.arange(size) % parts
+    else:
+        return []
+    extremes = observations.values.reshape(size, -1)[:, :1]
+    if observations.formulas:
+        estimates = problem.parameters.named(problem.vague_mode[0])
+        extremes = problem.tail.fitted_law(estimates).variate(extremes)
+    ranks = pd.Series(extremes.ravel()).rank()
+    means = ranks.groupby(season).transform("mean")
+    explained, groups = means.var() / ranks.var(), np.unique(season).size
+    if groups < 2 or explained < 0.1 or scipy.special.chdtrc(groups - 1, (size - 1) * explained) > TEST_SIZE:
+        return []
+    text = (
+        f"The blocks differ with the season, which explains {explained:.0%} of the variance of their ranks. "
+        "A mixture of seasons passes for a heavy tail, so the return levels may be far too extreme. Fit one "
+        "extreme a year, or give both mu= and sigma= a formula in the season."
+    )
+    return [Note(text, "seasons")]

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.checks import as_floats, as_number, plural, tail_sign
-from evtbayes.core.rounding import boundary_above
+from evtbayes.checks import as_floats, as_number, hair, plural, tail_sign
+from evtbayes.core.rounding import boundary_above, grid_slack
 from evtbayes.errors import DataError, Note, kind_of
 from evtbayes.model.inputs import as_stored, check_aligned, index_of, labels_of, present_values, years_at
 from evtbayes.model.intervals import read_intervals
@@ -93,6 +93,9 @@ class RawSeries:
     def peaks(self, threshold: Any, run: Any) -> np.ndarray:
         """Positions of the values beyond an inner `threshold`, or with a `run` of their clusters' peaks."""
         cut = np.maximum(threshold, self.sign * as_stored(self.sign * threshold, self.x))
+        cut = cut + hair(cut)
+        if (step := self.intervals.rounding) is not None:
+            cut = np.maximum(cut, threshold + step * grid_slack(threshold, step))
         if run is None:
             return np.flatnonzero(self.inner > cut)
         return peaks_on_clock(np.where(self.inner > cut, self.inner, np.nan), -np.inf, *self.clock(run))
@@ -133,15 +136,13 @@ class RawSeries:
             sign * ends[self.order] for ends in (self.intervals.at_least, self.intervals.at_most)[::sign]
         )
         start = self.true_threshold(threshold, beyond) + (self.intervals.rounding or 0) / 4
-        if (np.isinf(near) & ((far > start) | (sign < 0))).any():
+        if (np.isinf(near) & (far > start)).any():
             side, argument = ("at least", "censored") if sign < 0 else ("at most", "censor_below")
             raise DataError(
                 f"A value known only to be {side} as large as given may or may not be beyond the threshold, "
-                f"so {argument}= cannot be used with the {self.tail} tail here."
-                + " Raise the threshold to the bound."
-                * (sign > 0)
+                f"so {argument}= cannot be used with the {self.tail} tail here. Move the threshold to the bound."
             )
-        if count := int((np.isinf(far) & (near <= threshold)).sum()):
+        if count := int(np.isinf(far).sum() - np.isinf(far[beyond]).sum()):
             raise DataError(
                 f"Found {plural(count, 'censored value')} at or {'below' if sign > 0 else 'above'} the "
                 "threshold, which may or may not exceed it. Move the threshold, or use TruncatedSample."
@@ -156,7 +157,11 @@ class RawSeries:
     def last_year(self) -> np.ndarray | None:
         """The positions in the last year that is whole, or else in the most complete."""
         if self.times is None:
-            return self.observed[-round(self.per_year) :] if self.per_year and self.per_year > 1.5 else None
+            if not self.per_year or self.per_year <= 1.5:
+                return None
+            years = self.when(self.observed)
+            in_order = self.observed if years is None else self.observed[np.argsort(years, kind="stable")]
+            return in_order[-round(self.per_year) :]
         elapsed = seconds(self.times[self.observed])
         # Whole days, so that a daily record gives 365 values.
         back = ((elapsed[-1] - elapsed) // (YEAR // 86_400 * 86_400)).astype(int)

@@ -9,6 +9,7 @@ from evtbayes.checks import as_vector, missing_note, plural
 from evtbayes.core.covariates import dated
 from evtbayes.errors import DataError, Note
 from evtbayes.records.columns import holds_years
+from evtbayes.records.meaning import units_of
 from evtbayes.records.names import time_part
 from evtbayes.records.timeline import decimal_years
 
@@ -57,7 +58,7 @@ def labels_of(x: Any) -> dict[str, Any]:
     notes = attrs.get("notes", ())
     return {
         "name": "value" if name is None else str(name),
-        "units": str(attrs.get("units", "")),
+        "units": units_of(x),
         "notes": (notes,) if isinstance(notes, str) else tuple(Note(note) for note in notes),
     }
 

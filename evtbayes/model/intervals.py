@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from evtbayes import classical
-from evtbayes.checks import as_floats, as_number, one_of, plural
-from evtbayes.core.rounding import boundary_above
+from evtbayes.checks import as_floats, as_number, hair, one_of, plural
+from evtbayes.core.rounding import boundary_above, boundary_below, grid_slack
 from evtbayes.errors import DataError, Note
 from evtbayes.model.inputs import as_stored, check_aligned, index_of
 
@@ -59,7 +59,8 @@ def read_intervals(x: Any, values: np.ndarray, censored: Any, censor_below: Any,
     low, high = (values, values) if step is None else (values - step / 2, values + step / 2)
 
     if (above := _mask(censored, x, present) | _marked(x, "at_least", present)).any():
-        low, high = np.where(above, values, low), np.where(above, np.inf, high)
+        least = values if step is None else _least_at_caps(values, above, step)
+        low, high = np.where(above, least, low), np.where(above, np.inf, high)
     if isinstance(censor_below, str):
         one_of(censor_below, ("auto",), "censor_below, unless a number,")
         censor_below, note = _low_outlier_bound(values)
@@ -68,7 +69,8 @@ def read_intervals(x: Any, values: np.ndarray, censored: Any, censor_below: Any,
     shared = float(bounds) if bounds.ndim == 0 and np.isfinite(bounds) else None
     if (marked := _marked(x, "at_most", present)).any():
         bounds = np.where(marked, np.fmax(values, bounds), bounds)
-    if (below := values <= np.maximum(bounds, as_stored(bounds, x))).any():
+    slack = hair(bounds) if step is None else step * grid_slack(bounds, step)
+    if (below := values <= np.maximum(bounds + slack, as_stored(bounds, x))).any():
         if both := int((below & above).sum()):
             raise DataError(
                 f"Found {plural(both, 'value')} censored both above and below; correct the limits."
@@ -78,6 +80,16 @@ def read_intervals(x: Any, values: np.ndarray, censored: Any, censor_below: Any,
         )
         low, high = np.where(below, -np.inf, low), np.where(below, limit, high)
     return Intervals(low, high, step, shared, tuple(notes))
+
+
+def _least_at_caps(values: np.ndarray, capped: np.ndarray, step: float) -> np.ndarray:
+    """Values that are rounded up to a cap count as capped too, unless the record has such values uncapped."""
+    others = values[~capped & ~np.isnan(values)]
+    if not others.size:
+        return values
+    least = boundary_below(values, others.min(), step)
+    told_apart = np.isin(least[capped], boundary_below(others, others.min(), step)).all()
+    return values if told_apart else least
 
 
 def _mask(censored: Any, x: Any, present: np.ndarray) -> np.ndarray:

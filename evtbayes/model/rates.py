@@ -8,6 +8,7 @@ import scipy
 
 from evtbayes.core.covariates import Design
 from evtbayes.core.formula_guard import columns_used
+from evtbayes.core.frequency import poisson_regression
 from evtbayes.errors import DataError, Note
 from evtbayes.model.doubts import TEST_SIZE
 from evtbayes.model.exceedances import RawSeries
@@ -110,26 +111,24 @@ def rate_fields(series: RawSeries, formulas: Formulas, peaks: np.ndarray) -> dic
         )
     names = sorted(columns_used(formula))
     rows = table.groupby(names, as_index=False, sort=False)[[_EXPOSURE, _PEAKS]].sum()
-    return {
+    fields = {
         "rate_covariates": rows[names],
         "rate_years": rows[_EXPOSURE].to_numpy(float, copy=True),
         "rate_peaks": rows[_PEAKS].to_numpy(float, copy=True),
     }
+    if series.irregular and peaks.size < series.observed.size:
+        # The share of large events changes with their rate only as far as the number of all events does not.
+        every = pd.DataFrame(calendar(series, formulas, series.observed, formula))
+        fields["rate_events"] = every.groupby(names, sort=False)[_PEAKS].sum().to_numpy(float, copy=True)
+    return fields
 
 
 def _expected(table: pd.DataFrame, basis: np.ndarray) -> np.ndarray:
-    """The fitted counts of a Poisson regression; a slight ridge penalty keeps it finite."""
+    """The fitted counts of a Poisson regression."""
     peaks, exposure = table[_PEAKS].to_numpy(), table[_EXPOSURE].to_numpy()
-    slopes, ridge = np.zeros(basis.shape[1]), 0.01 * np.eye(basis.shape[1])
-    for _ in range(50):
-        expected = exposure * peaks.sum() / exposure.sum() * np.exp(basis @ slopes)
-        step = np.linalg.solve(
-            (basis.T * expected) @ basis + ridge, basis.T @ (peaks - expected) - ridge @ slopes
-        )
-        if np.abs(step).max() < 1e-6:
-            break
-        slopes += step / max(1, np.abs(step).max())
-    return expected
+    return (
+        exposure * peaks.sum() / exposure.sum() * np.exp(basis @ poisson_regression(basis, peaks, exposure))
+    )
 
 
 def _line(x: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.checks import as_floats, one_of, plural, tail_sign
+from evtbayes.checks import as_floats, hair, one_of, plural, tail_sign
 from evtbayes.core.observations import FAMILIES, Observations
 from evtbayes.errors import DataError
 from evtbayes.model.base import Model, checked_problem
@@ -84,6 +84,8 @@ class TruncatedSample(Model):
             raise DataError(
                 f"lower must be below upper, but is not for {plural(int((low >= high).sum()), 'value')}."
             )
+        values = np.where(np.abs(values - low) <= hair(low), low, values)
+        values = np.where(np.abs(values - high) <= hair(high), high, values)
         if (outside := (values < low) | (values > high)).any():
             raise DataError(
                 f"Found {plural(int(outside.sum()), 'value')} outside the bounds (the first is "

@@ -9,7 +9,7 @@ import pandas as pd
 
 from evtbayes.answers.summaries import interval_of
 from evtbayes.checks import as_probability, one_of
-from evtbayes.core.law import Named
+from evtbayes.core.law import Named, thinned
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
 
@@ -44,11 +44,6 @@ def spread_indices(size: int, most: int) -> np.ndarray:
 def some_draws(posterior: Posterior, size: int = 1) -> Named:
     """Evenly spaced draws, as many as `size` values can afford."""
     return thinned(posterior.named, int(np.clip(_BUDGET // size, 100, 2000)))
-
-
-def thinned(named: Named, most: int) -> Named:
-    kept = spread_indices(next(iter(named.values())).shape[-1], most)
-    return {name: draws[..., kept] for name, draws in named.items()}
 
 
 def at_threshold(posterior: Posterior, threshold: float | None) -> Named:

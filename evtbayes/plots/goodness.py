@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from evtbayes.answers.places import places_of
 from evtbayes.checks import as_probability
 from evtbayes.core.description import model_facts
 from evtbayes.core.posterior import Posterior
@@ -18,7 +19,6 @@ from evtbayes.plots.common import Fitted, Spacing, posterior_of
 from evtbayes.plots.goodness_data import density_data, pp_data, qq_data
 from evtbayes.plots.groups import has_ranks
 from evtbayes.plots.levels import return_level
-from evtbayes.plots.places import places_of
 
 
 def diagnostics(
@@ -48,7 +48,7 @@ def diagnostics(
     # Bad arguments must not leave an empty figure open.
     posterior = posterior_of(fit)
     as_probability(prob)
-    places_of(posterior, at, over)
+    places_of(posterior.tail, at, over)
     checks = (qq, pp, density) if posterior.observations.values.size else ()
     if axes is None:
         from matplotlib import pyplot

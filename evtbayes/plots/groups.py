@@ -9,12 +9,12 @@ import pandas as pd
 
 from evtbayes.checks import plural
 from evtbayes.classical.samples import as_counts
-from evtbayes.core.law import Law, Named
+from evtbayes.core.law import Law, Named, thinned
 from evtbayes.core.margins import Margin, bounds_of, margin_of
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
-from evtbayes.plots.common import in_chunks, quantity_of, some_draws, thinned
+from evtbayes.plots.common import in_chunks, quantity_of, some_draws
 from evtbayes.plots.positions import Positions, positions
 
 _FEWEST_BLOCKS = 5  # with fewer, one rank has too few values to plot

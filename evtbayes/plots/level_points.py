@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from evtbayes.answers.places import own_values
 from evtbayes.answers.questions import Setting
-from evtbayes.core.law import Law
+from evtbayes.core.law import Law, thinned
 from evtbayes.core.margins import Beyond, Margin
-from evtbayes.plots.common import shown, thinned
+from evtbayes.plots.common import shown
 from evtbayes.plots.groups import Group, Ordered, first_group, has_ranks, is_pooled
 from evtbayes.plots.periods import Periods
-from evtbayes.plots.places import own_values
 from evtbayes.plots.positions import Positions, positions
 
 _COLUMNS = {
@@ -31,7 +31,7 @@ def observed_levels(timing: Periods, setting: Setting, curve: pd.DataFrame) -> t
     if not posterior.observations.values.size:
         return pd.DataFrame(columns=list(_COLUMNS)).astype(_COLUMNS), []
     group = replace(first_group(posterior), as_recorded=True)
-    own = own_values(posterior, timing.place)[group.blocks]
+    own = own_values(posterior.tail, timing.place)[group.blocks]
     group, notes = group.only(own), group.notes()
     with np.errstate(all="ignore"):
         if setting.shares is None:

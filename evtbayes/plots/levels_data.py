@@ -8,17 +8,17 @@ import pandas as pd
 
 from evtbayes.answers.attribution import Attribution
 from evtbayes.answers.estimators import Bayesian
-from evtbayes.answers.questions import Question
+from evtbayes.answers.places import Place, counterpart
+from evtbayes.answers.questions import Question, periods_of
 from evtbayes.checks import as_number, as_probability
-from evtbayes.core.law import Counting
+from evtbayes.core.law import Counting, thinned
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError, FitError
 from evtbayes.inference.maximum import Maximum
-from evtbayes.plots.common import Fitted, Layers, posterior_of, quantity_of, thinned
+from evtbayes.plots.common import Fitted, Layers, posterior_of, quantity_of
 from evtbayes.plots.groups import is_pooled
 from evtbayes.plots.level_points import observed_levels
 from evtbayes.plots.periods import Periods
-from evtbayes.plots.places import Place, counterpart
 
 
 def return_level_data(
@@ -161,10 +161,11 @@ def attribution_data(
     (['at', 'against'], True)
     """
     timing, prob = Periods.of(posterior_of(fit), over=at), as_probability(prob)
+    timing = timing.reaching(lambda setting: periods_of(setting, level))
     posterior, place = timing.posterior, timing.place
     if place.table is not None and len(place.table) == 1:
         place = replace(place, pooled=False)
-    cases = {"at": place, "against": counterpart(posterior, place, against)}
+    cases = {"at": place, "against": counterpart(posterior.tail, place, against)}
     event = Attribution.of(posterior.tail, level, *(case.table for case in cases.values()))
     found = Bayesian(posterior).attribution(event, prob).sel(quantity=["period_at", "period_against"])
     observed = pd.DataFrame({"case": list(cases), "level": event.level})

@@ -1,6 +1,8 @@
 """What a fit's return periods count, and its levels at a place."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -8,14 +10,13 @@ import pandas as pd
 
 from evtbayes.answers import questions
 from evtbayes.answers.estimators import Bayesian
+from evtbayes.answers.periods import round_periods
+from evtbayes.answers.places import Place, is_one_season, joined, own_values, places_of
 from evtbayes.answers.questions import Question, Setting, Where
 from evtbayes.answers.summaries import summary_arrays
-from evtbayes.core.law import Counting, Named
+from evtbayes.core.law import Counting, Named, thinned
 from evtbayes.core.posterior import Posterior
-from evtbayes.plots.common import thinned
-from evtbayes.plots.places import Place, is_one_season, own_values, places_of
 
-USUAL_PERIODS = (10, 50, 100)
 VARIABLES = ("estimate", "lower", "upper", "predictive")
 _POOLED_BUDGET = 1_500_000  # seasons times periods times draws, for a curve
 
@@ -35,7 +36,7 @@ class Periods:
         if unit == "observation":
             posterior, per = Bayesian(posterior).per_value().posterior, "value"
             unit = "exceedance" if posterior.problem is None else unit
-        found = cls(posterior, places_of(posterior, at, over), unit, posterior.tail.counting(per))
+        found = cls(posterior, places_of(posterior.tail, at, over), unit, posterior.tail.counting(per))
         return replace(found, places=[found._sampled(place) for place in found.places])
 
     def _sampled(self, place: Place) -> Place:
@@ -66,7 +67,7 @@ class Periods:
 
     @property
     def one_season(self) -> bool:
-        return not self.per_value and is_one_season(self.posterior, self.place)
+        return not self.per_value and is_one_season(self.posterior.tail, self.place)
 
     @property
     def units(self) -> str:
@@ -77,7 +78,7 @@ class Periods:
     def record(self) -> float:
         """The length of the data, in the periods' unit; 0 without any."""
         observations = self.posterior.observations
-        count = int(own_values(self.posterior, self.place).sum())
+        count = int(own_values(self.posterior.tail, self.place).sum())
         if not count or not observations.over_threshold:
             return count / (observations.per_year or 1)
         return (observations.years or observations.series_size) * count / len(observations.values)
@@ -116,12 +117,32 @@ class Periods:
         return pd.DataFrame({"period": question.values} | {name: arrays[name][:, 0] for name in VARIABLES})
 
     def usual_periods(self) -> list[float]:
-        """10, 50 and 100, or round periods in their place where those fall short of the threshold."""
-        possible = [float(period) for period in USUAL_PERIODS if period * self.counting.highest > 1]
-        if len(possible) > 1 and not self.per_value:
-            return possible
-        first = 10 ** (np.floor(np.log10(1.2 / self.counting.highest)) + 1)
-        return [float(first * step) for step in ((1, 10, 100) if self.per_value else (1, 5, 10))]
+        return round_periods(self.counting.highest, self.per_value)
+
+    @cached_property
+    def _estimator(self) -> Bayesian:
+        return Bayesian(self.posterior)
+
+    def reaching(self, ask: Callable[[Setting], Question]) -> Self:
+        """For an average over thresholds, that of the thresholds which can answer a question."""
+        per, where = "value" if self.per_value else "year", joined(self.places)[-1]
+        source = self._estimator.reaching(
+            lambda tail: ask(
+                replace(Setting.of(tail, "year", where, tail.counting(per)), annual=per == "year")
+            )
+        )
+        if source.posterior is self.posterior:
+            return self
+        return replace(self, posterior=source.posterior, counting=source.tail.counting(per))
+
+    def of_period(self, period: float) -> Self:
+        return self.reaching(lambda setting: questions.levels_of(setting, period))
+
+    def shared_out(self, periods: Any) -> list[tuple[Self, Any]]:
+        """The periods, with what answers for each."""
+        if not self.posterior.candidates:
+            return [(self, periods)]
+        return [(self.of_period(period), [period]) for period in questions.as_values(periods, "periods")]
 
     def name(self, period: float) -> str:
         is_annual = self.unit == "year" and not self.one_season

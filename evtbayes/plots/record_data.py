@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evtbayes.answers.places import is_seasonal, moved, own_values
 from evtbayes.answers.questions import Where, levels_of
 from evtbayes.answers.summaries import summary_arrays
 from evtbayes.checks import as_probability, one_of, plural
@@ -14,7 +15,6 @@ from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
 from evtbayes.plots.common import Fitted, Layers, posterior_of, quantity_of, spread_indices
 from evtbayes.plots.periods import VARIABLES, Periods
-from evtbayes.plots.places import is_seasonal, moved, own_values
 
 _MOST_SCATTERED = 2500
 
@@ -70,11 +70,14 @@ def trend_data(
     else:
         label, x = covariate, columns[one_of(covariate, list(columns), "covariate")]
         grid = _grid(posterior, covariate, 8 if place.pooled else 60)
-    varies = covariate is not None and not (place.pooled and is_seasonal(posterior, covariate))
-    if covariate is not None and varies:
-        fitted = _along(timing, covariate, grid, periods, prob)
-    else:
-        fitted = timing.table(timing.question(periods, place), prob).merge(pd.DataFrame({"x": grid}), "cross")
+    varies = covariate is not None and not (place.pooled and is_seasonal(posterior.tail, covariate))
+    parts = [
+        _along(source, covariate, grid, some, prob)
+        if covariate is not None and varies
+        else source.table(source.question(some, place), prob).merge(pd.DataFrame({"x": grid}), "cross")
+        for source, some in timing.shared_out(periods)
+    ]
+    fitted = pd.concat(parts, ignore_index=True)
     observed, notes = _scattered(observations, x, _shown_values(timing, covariate))
     if phrase := place.phrase(covariate if varies else None, sourced=True):
         notes.insert(0, f"Levels {phrase}.")
@@ -111,12 +114,16 @@ def _columns(posterior: Posterior) -> dict[str, np.ndarray]:
 def _main(posterior: Posterior, columns: dict[str, np.ndarray]) -> str | None:
     """The covariate that looks most like time; none if all are seasonal, and the values have dates."""
     known = pd.DataFrame(posterior.tail.regression.covariates)
-    names = [name for name in columns if not is_seasonal(posterior, name)]
+    names = [name for name in columns if not is_seasonal(posterior.tail, name)]
     if not names and posterior.observations.when is None:
         names = list(columns)
     numeric = [name for name in names if known[name].dtype.kind == "f"]
-    rising = [name for name in numeric if name == "year" or known[name].is_monotonic_increasing]
+    rising = [name for name in numeric if name == "year" or _is_monotonic(known[name])]
     return next(iter(rising or numeric or names), None)
+
+
+def _is_monotonic(column: pd.Series) -> bool:
+    return column.is_monotonic_increasing or column.is_monotonic_decreasing
 
 
 def _grid(posterior: Posterior, covariate: str, most: int) -> np.ndarray:
@@ -132,7 +139,7 @@ def _grid(posterior: Posterior, covariate: str, most: int) -> np.ndarray:
 
 
 def _along(timing: Periods, covariate: str, grid: np.ndarray, periods: Any, prob: float) -> pd.DataFrame:
-    places = [moved(timing.posterior, timing.place, covariate, value) for value in grid]
+    places = [moved(timing.posterior.tail, timing.place, {covariate: value}) for value in grid]
     if timing.place.pooled:
         tables = [
             timing.table(timing.question(periods, place), prob, 4 * len(places)).assign(x=value)
@@ -151,7 +158,7 @@ def _shown_values(timing: Periods, covariate: str | None) -> np.ndarray:
     gauged = np.arange(len(posterior.observations.values)) < len(posterior.observations.gauged)
     if posterior.problem is not None or place.table is None or covariate is None:
         return gauged
-    return own_values(posterior, replace(place, table=place.table.drop(columns=covariate)))
+    return own_values(posterior.tail, replace(place, table=place.table.drop(columns=covariate)))
 
 
 def _scattered(observations: Observations, x: np.ndarray, kept: np.ndarray) -> tuple[pd.DataFrame, list[str]]:

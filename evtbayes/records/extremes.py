@@ -1,5 +1,6 @@
 """The extremes of a raw series: block maxima, the k largest events, and cluster peaks."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from datetime import timedelta
@@ -8,14 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.checks import as_count, as_number, plural
-from evtbayes.errors import DataError, Note
-from evtbayes.records.blocks import Blocks, Record, as_record, cut, reduce_blocks
+from evtbayes.checks import as_count, as_number, hair, plural
+from evtbayes.errors import DataError, EVTWarning, Note, kind_of, warn
+from evtbayes.records.blocks import Blocks, Record, as_record, cut, inherited_meaning, reduce_blocks
 from evtbayes.records.calendar_blocks import BlockScheme
 from evtbayes.records.fields import field_maxima
 from evtbayes.records.meaning import fingerprint
+from evtbayes.records.remembered import remember_minima
 from evtbayes.records.runs import clock, cluster_peaks, length_in_words
-from evtbayes.records.timeline import observed_years, on_real_calendar
+from evtbayes.records.timeline import as_stamps, observed_years, on_real_calendar
 
 
 def block_maxima(
@@ -33,9 +35,10 @@ def block_maxima(
 
     Parameters
     ----------
-    series : Series, DataArray or array_like
-        The record, with a time index in any order; or plain values with `block_size`. A DataArray may have
-        other dimensions and any of cftime's calendars; one that Dask backs stays lazy.
+    series : Series, DataFrame, DataArray or array_like
+        The record, with a time index in any order; or plain values with `block_size`. A DataFrame has a
+        column for each station. A DataArray may have other dimensions and any of cftime's calendars; one
+        that Dask backs stays lazy.
     start_month : int
         The month in which a year starts. A block is named by the year in which it ends.
     min_coverage : float
@@ -53,8 +56,9 @@ def block_maxima(
 
     Returns
     -------
-    Series or DataArray
-        A DataArray for several cells, or if `dim` is given, with NaN where a cell's block is incomplete.
+    Series, DataFrame or DataArray
+        A DataFrame for several stations, and a DataArray for several cells or if `dim` is given; both have
+        NaN where a block is incomplete.
         Indexed by `year`, by the `time` at which each month starts, or by `block`, from 1. Its `attrs` keep
         the `tail`, `units`, `block` and `per_year` or `block_size`, and `notes` on what was left out.
 
@@ -73,13 +77,61 @@ def block_maxima(
         series = series.assign_coords({k: v for k, v in dates.items() if isinstance(v, pd.DatetimeIndex)})
     elif dim is not None:
         raise DataError("dim is for a DataArray; leave it out.")
+    if _is_table_of_stations(series, block_size):
+        cutting = {"start_month": start_month, "season": season, "block": block, "block_size": block_size}
+        return _of_stations(series, tail, min_coverage=min_coverage, **cutting)
     record = as_record(series, tail)
     blocks = cut(record, scheme, block_size, min_coverage)
     peaks = reduce_blocks(np.fmax, record.values, blocks.starts, blocks.stops)
     result = pd.Series(record.sign * peaks, index=blocks.labels, name=record.name)
     notes = _notes("maximum" if record.sign > 0 else "minimum", record, blocks)
-    result.attrs = record.meaning | blocks.meaning | {"notes": notes} | fingerprint(result)
+    return _marked(result, record, blocks.meaning | {"notes": notes})
+
+
+def _is_table_of_stations(table: Any, block_size: Any) -> bool:
+    if not isinstance(table, pd.DataFrame) or table.shape[1] < 2:
+        return False
+    has_times = block_size is not None or table.index.name == "year" or as_stamps(table.index) is not None
+    return has_times and all(dtype.kind in "fiu" for dtype in table.dtypes)
+
+
+def _of_stations(table: pd.DataFrame, tail: str | None, **blocks: Any) -> pd.DataFrame:
+    """Each station is cut by itself, from its first value to its last, so that its gaps are its own."""
+    meaning, parts, notes = inherited_meaning(table, tail), list[pd.Series](), list[str]()
+    for name, column in table.items():
+        if column.isna().all():
+            raise DataError(f"Station {name} has no values; leave it out.")
+        column.attrs = meaning
+        if blocks["block_size"] is None:
+            present = np.flatnonzero(column.notna())
+            column = column.iloc[present[0] : present[-1] + 1]
+        try:
+            with warnings.catch_warnings(record=True, action="always", category=EVTWarning) as caught:
+                parts.append(block_maxima(column, **blocks))
+        except DataError as error:
+            raise DataError(f"Station {name}: {error}") from None
+        notes += [Note(f"{name}: {each.message}", kind_of(each.message)) for each in caught]
+    for kind in dict.fromkeys(map(kind_of, notes)):
+        first, *others = (note for note in notes if kind_of(note) == kind)
+        more = (
+            f" The result's attrs['notes'] has the like for {plural(len(others), 'other')}." if others else ""
+        )
+        warn(first + more, kind)
+    result = pd.concat(parts, axis=1, sort=True).set_axis(table.columns, axis=1)
+    extreme = "maxima" if meaning["tail"] == "upper" else "minima"
+    notes.insert(0, Note(f"Took the {extreme} of each of {plural(len(parts), 'station')}.", "extracted"))
+    result.attrs = parts[0].attrs | {"notes": notes, "block_columns": len(parts)} | fingerprint(result)
     return result
+
+
+def _marked(extremes: Any, record: Record, attrs: dict[str, Any]) -> Any:
+    """The extremes, with what they mean."""
+    # A record of annual values has the same maxima and minima.
+    if record.sign < 0 and extremes.size < np.isfinite(record.values).sum():
+        for _, column in pd.DataFrame(extremes).items():
+            remember_minima(column)
+    extremes.attrs = record.meaning | attrs | fingerprint(extremes, record.meaning.get("units", ""))
+    return extremes
 
 
 def top_k(
@@ -152,8 +204,7 @@ def top_k(
         notes.append(Note(f"Left out {plural(empty, blocks.noun)} without an event of its own.", "left_out"))
     result = result.dropna(how="all")
     named = {} if record.name is None else {"name": record.name}
-    result.attrs = record.meaning | named | blocks.meaning | {"notes": notes} | fingerprint(result)
-    return result
+    return _marked(result, record, named | blocks.meaning | {"notes": notes})
 
 
 class _Events:
@@ -228,7 +279,7 @@ def decluster(
             f"{record.sign * np.nanmax(record.values):g}. Move the threshold, or check its units."
         )
     result = pd.Series(record.sign * record.values[peaks], index=record.index[peaks], name=record.name)
-    exceedances = int((record.values > record.sign * threshold).sum())
+    exceedances = int((record.values > record.sign * threshold + hair(threshold)).sum())
     taken = (
         f"Took the peaks of {plural(peaks.size, 'cluster')} from {plural(exceedances, 'value')} {side} "
         f"{threshold:g}; those at most {length_in_words(run)} apart are one cluster."
@@ -238,8 +289,7 @@ def decluster(
     if record.times is not None:
         with suppress(DataError):  # irregular times do not tell how long the record was observed
             counts["years"] = float(observed_years(record.times[present], notes.append).sum())
-    result.attrs = record.meaning | counts | {"notes": notes} | fingerprint(result)
-    return result
+    return _marked(result, record, counts | {"notes": notes})
 
 
 def _notes(what: str, record: Record, blocks: Blocks) -> list[str]:

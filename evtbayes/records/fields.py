@@ -10,6 +10,7 @@ from evtbayes.checks import plural, tail_sign
 from evtbayes.errors import DataError, Note, warn
 from evtbayes.records.blocks import Blocks, Record, as_coverage, cut, inherited_meaning, share_observed
 from evtbayes.records.calendar_blocks import BlockScheme
+from evtbayes.records.meaning import field_fingerprint
 from evtbayes.records.timeline import as_stamps, on_real_calendar
 
 if TYPE_CHECKING:
@@ -60,7 +61,8 @@ def field_maxima(
     )
     # One string, which netCDF and Zarr can both store.
     attrs = meaning | blocks.meaning | {"notes": " ".join([taken, *blocks.cautions, *notes])}
-    return xr.DataArray(maxima, coords | {name: blocks.labels}, name=field.name, attrs=attrs)
+    result = xr.DataArray(maxima, coords | {name: blocks.labels}, name=field.name)
+    return result.assign_attrs(attrs | field_fingerprint(result))
 
 
 def check_field(field: "xr.DataArray", dim: Hashable, noun: str) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.checks import as_count, plural
+from evtbayes.checks import as_count, hair, plural
 from evtbayes.errors import DataError
 from evtbayes.records.timeline import DAY, sampling, seconds
 
@@ -66,7 +66,7 @@ def clock(
 
 def peaks_on_clock(values: np.ndarray, threshold: float, ticks: np.ndarray, run: float) -> np.ndarray:
     """`cluster_peaks`, for the results of `clock`."""
-    above = np.flatnonzero(values > threshold)
+    above = np.flatnonzero(values > threshold + hair(threshold))
     if run == 0 or above.size == 0:
         return above
     opens = np.r_[True, np.diff(ticks[above]) > run]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.checks import as_count, as_seed, as_vector, missing_note, plural
+from evtbayes.checks import as_count, as_seed, as_vector, hair, missing_note, plural
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.formulas.variate import expand
 from evtbayes.records.blocks import as_record
@@ -58,7 +58,7 @@ class _Tail:
 
     def excesses(self, level: float) -> np.ndarray:
         if self.clock is None:
-            return self.values[self.values > level] - level
+            return self.values[self.values > level + hair(level)] - level
         return self.values[peaks_on_clock(self.values, level, *self.clock)] - level
 
     def levels(self, thresholds: Any) -> np.ndarray:

@@ -117,8 +117,8 @@ def _check_years(table: pd.DataFrame, when: np.ndarray | None) -> None:
         raise DataError(f"maxima has two rows for {twice}; give one row for each year.")
     if read_per_year(table, None, when, False)[0] != 1:
         raise DataError(
-            "The rows of maxima are not years. Give one row for each year, shared by the stations: take each "
-            "station's with records.block_maxima, and join them with pd.concat(..., axis=1)."
+            "The rows of maxima are not years. Give one row for each year, shared by the stations: "
+            "records.block_maxima takes them from a table with a column for each station."
         )
 
 

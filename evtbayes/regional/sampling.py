@@ -6,6 +6,7 @@ from typing import cast
 import numpy as np
 import scipy
 
+from evtbayes.checks import MOST_DRAWS, check_size
 from evtbayes.core.optimise import maximise, settle
 from evtbayes.core.posterior import Posterior, Run
 from evtbayes.core.problem import Problem
@@ -48,6 +49,8 @@ def sample(region: Region, settings: Settings) -> Posterior:
     settings = settings.checked()
     if lost := [marginal.lost for marginal in region.chosen.values() if marginal.lost]:
         raise DataError(lost[0])
+    total = settings.draws * settings.chains * len(region.sites.names)
+    check_size(total, "draws times stations", 10 * MOST_DRAWS, "Ask for fewer draws.")
     rng, shape = np.random.default_rng(settings.random_seed), (settings.chains, settings.draws)
     sampler, reason = settings.sampler, "it was asked for"
     if sampler != "nuts":

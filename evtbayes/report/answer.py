@@ -1,5 +1,6 @@
 """The return levels, in words and in tables."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -7,11 +8,12 @@ import pandas as pd
 
 from evtbayes.answers import questions
 from evtbayes.answers.estimators import Bayesian
+from evtbayes.answers.periods import USUAL_PERIODS, round_periods, widest_tail
+from evtbayes.answers.places import Place
 from evtbayes.answers.summaries import summarise
 from evtbayes.errors import DataError, warn
 from evtbayes.plots.common import band
-from evtbayes.plots.periods import USUAL_PERIODS, VARIABLES, Periods
-from evtbayes.plots.places import Place
+from evtbayes.plots.periods import VARIABLES, Periods
 from evtbayes.plots.style import percent
 from evtbayes.report.text import Row, amount, as_text, with_interval
 
@@ -31,6 +33,8 @@ class Answer:
         self.units = f" {self.observations.units}" if self.observations.units else ""
         self.remarks: list[str] = []
         self.periods, count = self._choose(periods), len(timing.places)
+        # `timing` is what the sentences rest on, which are about the longest period.
+        self.whole, self.timing = timing, timing.of_period(self.periods[-1])
         self.places = timing.places if count <= _MOST_LEADING else [timing.place]
         self.table = self._table(self.places)
         self.levels = self._rows(self.table)
@@ -54,22 +58,23 @@ class Answer:
                 f"the levels are given by their chance in one {timing.unit}."
             )
             return timing.usual_periods()
-        if is_default and timing.usual_periods() != asked:
+        highest = widest_tail(timing.posterior.tail, timing.posterior.candidates).counting("year").highest
+        if is_default and round_periods(highest) != asked:
             self.remarks.append(
-                f"The threshold itself is passed about once in {1 / timing.counting.highest:,.0f} years, "
+                f"The threshold itself is passed about once in {1 / highest:,.0f} years, "
                 "and the model says nothing of shorter periods."
             )
-            return timing.usual_periods()
+            return round_periods(highest)
         return asked
 
     def _table(self, places: list[Place]) -> pd.DataFrame:
         tables = []
-        for place in places:
-            question = self.timing.question(self.periods, place)
+        for (timing, periods), place in product(self.whole.shared_out(self.periods), places):
+            question = timing.question(periods, place)
             # A table is worth more draws than a curve.
-            found = summarise(question, self.timing.affordable(question, len(places) / 3), self.prob)
+            found = summarise(question, timing.affordable(question, len(places) / 3), self.prob)
             columns = {name: found[name].values.ravel() for name in VARIABLES}
-            tables.append(pd.DataFrame(columns, self.periods).assign(place=place.name()))
+            tables.append(pd.DataFrame(columns, periods).assign(place=place.name()))
         return pd.concat(tables).sort_index(kind="stable")
 
     def _rows(self, table: pd.DataFrame) -> list[Row]:
@@ -91,7 +96,7 @@ class Answer:
             return ""
         with np.errstate(all="ignore"):
             curve = timing.setting(timing.place.sampled).curve(timing.posterior.named)
-            periods = np.ravel(1 / curve.chance(np.full((1, 1, 1), bound)))
+            periods = np.ravel(1 / curve.chance(np.full((1, 1, 1), self.observations.censoring_limit)))
         often = with_interval(list(band(periods, self.prob).values()), f" {timing.units}")
         return f"A value of {amount(bound, 6)}{self.units} or less has a return period of {often}."
 

@@ -8,10 +8,10 @@ import pandas as pd
 from evtbayes.answers import questions
 from evtbayes.answers.attribution import Attribution
 from evtbayes.answers.estimators import ENDS, Bayesian
+from evtbayes.answers.places import Place, counterpart, is_seasonal, moved
 from evtbayes.checks import as_number
 from evtbayes.errors import DataError
 from evtbayes.plots.common import band, with_units
-from evtbayes.plots.places import Place, counterpart, is_seasonal, moved
 from evtbayes.report.answer import Answer
 from evtbayes.report.text import Row, amount, as_text, probability, with_interval
 
@@ -38,7 +38,7 @@ def trends(answer: Answer) -> list[str]:
         for name, column in known.items()
         if column.dtype.kind == "f" and np.ptp(column) and name != "threshold"
         # The numbers of stations are no scale along which something changes.
-        if not is_seasonal(posterior, str(name)) and (name == "year" or not answer.given)
+        if not is_seasonal(posterior.tail, str(name)) and (name == "year" or not answer.given)
     ]
     return [text for name in names[:_MOST_TRENDS] if (text := _trend(answer, name, known[name]))]
 
@@ -47,9 +47,10 @@ def _trend(answer: Answer, name: str, column: pd.Series) -> str:
     timing, period, prob = answer.timing, answer.periods[-1], answer.prob
     own = pd.DataFrame(timing.place.table)[name]
     # A year of seasons must lie within the record at both ends.
-    half = np.ptp(own) / 2 if own.is_monotonic_increasing else 0
+    half = np.ptp(own) / 2 if name == "year" or own.is_monotonic_increasing else 0
     ends = [
-        moved(timing.posterior, timing.place, name, end) for end in (column.min() + half, column.max() - half)
+        moved(timing.posterior.tail, timing.place, {name: end})
+        for end in (column.min() + half, column.max() - half)
     ]
     named = timing.affordable(timing.question(period, timing.place), 2)
     first, last = (timing.draws(period, end, named)[0] for end in ends)
@@ -88,7 +89,8 @@ def event_of(answer: Answer, event: Any, against: Any) -> Event | None:
         if against is not None:
             raise DataError("against= needs event=, the level of the event to attribute.")
         return None
-    timing, level = answer.timing, as_number(event, "event")
+    level = as_number(event, "event")
+    timing = answer.whole.reaching(lambda setting: questions.periods_of(setting, level))
     posterior, place = timing.posterior, timing.place
     subject = f"A level of {amount(level)}{answer.units}"
     if against is None:
@@ -97,7 +99,7 @@ def event_of(answer: Answer, event: Any, against: Any) -> Event | None:
         )
         period = _period([found[name].item() for name in ENDS], timing.units)
         return Event(level, [f"{subject} {period}{' ' * bool(place.phrase())}{place.phrase()}."], [])
-    other = counterpart(posterior, place, against)
+    other = counterpart(posterior.tail, place, against)
     attribution = Attribution.of(posterior.tail, level, place.table, other.table)
     found = Bayesian(posterior).attribution(attribution, answer.prob).to_dataframe()
     table, units = found[list(ENDS)].copy(), answer.observations.units
@@ -163,9 +165,10 @@ def _ratio(ratio: pd.Series, other: Place) -> list[str]:
 
 def _change(table: pd.DataFrame, answer: Answer) -> str:
     sign = 1 if table.loc["change", "estimate"] >= 0 else -1
-    size, share = (
-        sign * table.loc[name].to_numpy()[[0, sign, -sign]] for name in ("change", "relative_change")
-    )
+    size = sign * table.loc["change"].to_numpy()[[0, sign, -sign]]
+    # A negative level that falls grows in size, so the share has a sign of its own.
+    growth = 1 if table.loc["relative_change", "estimate"] >= 0 else -1
+    share = growth * table.loc["relative_change"].to_numpy()[[0, growth, -growth]]
     relative = f", or {with_interval(share, '%')}," * ("scale_by" in answer.observations.formulas)
     return (
         f"An equally rare event is {with_interval(size, answer.units)}{relative} "

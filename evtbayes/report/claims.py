@@ -1,6 +1,8 @@
 """The premiums of layers, and the risk measures of one claim."""
 
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,12 +14,14 @@ from evtbayes.answers.questions import Question
 from evtbayes.answers.summaries import summary_arrays
 from evtbayes.checks import as_floats
 from evtbayes.core.posterior import Posterior
+from evtbayes.core.tail import Tail
 from evtbayes.errors import DataError
 from evtbayes.plots.style import percent
 from evtbayes.report.answer import Answer
 from evtbayes.report.text import Row, amount, as_text, probability
 
 _PROBABILITIES = (0.99, 0.995, 0.999)
+_MEASURES = {"Value at risk": questions.quantile, "Expected shortfall": risk.expected_shortfall}
 
 
 class Claims(NamedTuple):
@@ -38,36 +42,32 @@ def _read(layers: Any) -> np.ndarray:
 def claims_of(posterior: Posterior, answer: Answer, layers: Any) -> Claims:
     """By the year and by the claim, as far as the model answers for each."""
     pairs, where, observations = _read(layers), answer.timing.place.where, posterior.observations
-    sources = {}
-    if not answer.timing.per_value and observations.kind != "truncated":
-        sources["year"] = posterior
+    sources = {"year": Bayesian(posterior)}
     if observations.kind not in ("maxima", "top_k") or observations.block_size:
-        sources["claim"] = Bayesian(posterior).per_value().posterior
+        sources["claim"] = sources["year"].per_value()
     only_peaks = observations.over_threshold and observations.exceedances == observations.series_size
     claim = "claim over the threshold" if only_peaks else "claim"
 
-    def summary(question: Question, per: str) -> dict[str, float]:
-        return {
-            name: array.item()
-            for name, array in summary_arrays(question, sources[per].named, answer.prob).items()
-        }
+    def summary(ask: Callable[[Tail], Question], per: str) -> dict[str, float]:
+        source = sources[per].reaching(ask)
+        arrays = summary_arrays(ask(source.tail), source.posterior.named, answer.prob)
+        return {name: array.item() for name, array in arrays.items()}
 
     premiums = {
         f"{'Unlimited' if np.isinf(limit) else amount(limit)} xs {amount(attachment)}, "
         f"per {answer.timing.unit if per == 'year' else claim}": summary(
-            risk.layer_premium(source.tail, limit, attachment, per, where), per
+            partial(risk.layer_premium, attachment=attachment, width=limit, per=per, where=where), per
         )
         for limit, attachment in pairs.tolist()
-        for per, source in sources.items()
+        for per in risk.premium_bases(posterior.tail)
     }
-    measures = {}
+    measures = dict[str, dict[str, float]]()
     for p in _PROBABILITIES if "claim" in sources else ():
         with suppress(DataError):  # short of the tail that the model describes
-            for name, ask in (
-                ("Value at risk", questions.quantile),
-                ("Expected shortfall", risk.expected_shortfall),
-            ):
-                measures[f"{name}, {percent(p)}"] = summary(ask(sources["claim"].tail, p, where), "claim")
+            measures |= {
+                f"{name}, {percent(p)}": summary(partial(ask, p=p, where=where), "claim")
+                for name, ask in _MEASURES.items()
+            }
     place = answer.timing.place.phrase()
     notes = [
         f"Amounts are in {observations.units or 'the units of the data'}{', ' * bool(place)}{place}.",

@@ -8,13 +8,13 @@ import pandas as pd
 
 from evtbayes.answers.display import Compared
 from evtbayes.answers.estimators import ENDS, Frequentist
+from evtbayes.answers.places import Place
 from evtbayes.core.law import Named
 from evtbayes.core.parameters import PREFIXES
 from evtbayes.core.problem import Problem
 from evtbayes.errors import FitError, warn
 from evtbayes.inference.maximum import Maximum
 from evtbayes.plots.common import at_threshold, band, parameter_label, with_units
-from evtbayes.plots.places import Place
 from evtbayes.report.answer import Answer
 from evtbayes.report.text import Row, as_text
 
@@ -113,7 +113,7 @@ def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
         for name, value in quantities.values()
     ]
     levels[_MLE_ENDS] = [
-        _level(Frequentist(maximum), answer, period, place, method, known)
+        _level(maximum, answer, period, place, method, known)
         for period in answer.periods
         for place in answer.places
     ]
@@ -126,7 +126,7 @@ def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
 
 
 def _level(
-    mle: Frequentist, answer: Answer, period: float, place: Place, method: str, known: list[Compared]
+    maximum: Maximum, answer: Answer, period: float, place: Place, method: str, known: list[Compared]
 ) -> np.ndarray:
     for each in known:
         tables = [each.covariates]
@@ -136,7 +136,13 @@ def _level(
         if same and period in each.periods:
             row = (each.periods.tolist().index(period) - each.periods.size) * len(tables) + same[0]
             return each.table[_MLE_ENDS].to_numpy()[row]
-    found = mle.answer(answer.timing.question(period, place), answer.prob, method)
+    timing = answer.whole.of_period(period)
+    if timing.posterior.problem is not maximum.problem:  # of a lower threshold, for a short period
+        try:
+            maximum = Maximum(timing.posterior.need_problem("Maximum likelihood"))
+        except FitError:
+            return np.full(3, np.nan)
+    found = Frequentist(maximum).answer(timing.question(period, place), answer.prob, method)
     return np.array([found[name].item() for name in ENDS])
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import jinja2
 
 from evtbayes.answers.display import Compared
+from evtbayes.answers.periods import USUAL_PERIODS
 from evtbayes.answers.questions import Where
 from evtbayes.checks import as_probability
 from evtbayes.core.description import model_facts
@@ -19,7 +20,7 @@ from evtbayes.core.posterior import Posterior
 from evtbayes.errors import EVTWarning, Note, kind_of, warn
 from evtbayes.files import replacing
 from evtbayes.plots.common import Fitted, posterior_of
-from evtbayes.plots.periods import USUAL_PERIODS, Periods
+from evtbayes.plots.periods import Periods
 from evtbayes.report import facts
 from evtbayes.report.answer import Answer
 from evtbayes.report.changes import event_of, trends
@@ -57,8 +58,8 @@ def write_report(
                 "comparison": comparison_of(answer, compared),
                 "figures": draw_all(posterior, answer, happened, Where(at, over)),
             }
-        # The labels of the risk measures say when they are for one exceedance.
-        cautions = [message for message in cautions if kind_of(message) != "all_exceed"]
+        # The labels of the premiums say when they are for one exceedance, or for a block.
+        cautions = [message for message in cautions if kind_of(message) not in ("all_exceed", "not_years")]
         page = _template().render(
             title=facts.heading(posterior) if title is None else str(title),
             subtitle=model_facts(posterior)["model"],

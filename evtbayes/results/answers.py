@@ -1,5 +1,6 @@
 """The questions that a posterior and a maximum likelihood fit both answer."""
 
+from functools import partial
 from typing import Any
 
 import xarray as xr
@@ -60,8 +61,9 @@ class Answers(Displayed):
         >>> mle.return_level([10, 100])["estimate"].round(2).values
         array([4.3 , 4.69])
         """
-        source = self._estimator
-        return source.answer(questions.return_level(source.tail, periods, Where(at, over)), prob, method)
+        return self._estimator.ask(
+            partial(questions.return_level, where=Where(at, over)), periods, prob, method
+        )
 
     def return_period(
         self, levels: Any, prob: float = 0.95, at: Any = None, method: str | None = None, *, over: Any = None
@@ -86,8 +88,9 @@ class Answers(Displayed):
         >>> round(mle.return_period(4.69)["estimate"].item())
         101
         """
-        source = self._estimator
-        return source.answer(questions.return_period(source.tail, levels, Where(at, over)), prob, method)
+        return self._estimator.ask(
+            partial(questions.return_period, where=Where(at, over)), levels, prob, method
+        )
 
     def quantile(
         self,
@@ -121,8 +124,8 @@ class Answers(Displayed):
         >>> round(mle.quantile(0.99)["estimate"].item(), 1)
         27.3
         """
-        source = self._estimator.per_value()
-        return source.answer(questions.quantile(source.tail, p, Where(at, over, block_size)), prob, method)
+        ask = partial(questions.quantile, where=Where(at, over, block_size))
+        return self._estimator.per_value().ask(ask, p, prob, method)
 
     def exceedance_probability(
         self,
@@ -160,11 +163,8 @@ class Answers(Displayed):
         0.01
         """
         source = self._estimator.per_value() if per == "value" else self._estimator
-        return source.answer(
-            questions.exceedance_probability(source.tail, levels, per, Where(at, over, block_size)),
-            prob,
-            method,
-        )
+        ask = partial(questions.exceedance_probability, per=per, where=Where(at, over, block_size))
+        return source.ask(ask, levels, prob, method)
 
     def value_at_risk(
         self,
@@ -199,8 +199,8 @@ class Answers(Displayed):
         >>> round(mle.value_at_risk(0.99)["estimate"].item(), 1)
         27.3
         """
-        source = self._estimator.per_value()
-        return source.price(questions.quantile(source.tail, p, Where(at, over, block_size)), prob, method)
+        ask = partial(questions.quantile, where=Where(at, over, block_size))
+        return self._estimator.per_value().ask(ask, p, prob, method, priced=True)
 
     def expected_shortfall(
         self,
@@ -234,10 +234,8 @@ class Answers(Displayed):
         >>> round(mle.expected_shortfall(0.99)["estimate"].item())
         58
         """
-        source = self._estimator.per_value()
-        return source.price(
-            risk.expected_shortfall(source.tail, p, Where(at, over, block_size)), prob, method
-        )
+        ask = partial(risk.expected_shortfall, where=Where(at, over, block_size))
+        return self._estimator.per_value().ask(ask, p, prob, method, priced=True)
 
     def mean_excess(
         self,
@@ -271,8 +269,8 @@ class Answers(Displayed):
         >>> round(mle.mean_excess(20)["estimate"].item())
         24
         """
-        source = self._estimator.per_value()
-        return source.price(risk.mean_excess(source.tail, levels, Where(at, over, block_size)), prob, method)
+        ask = partial(risk.mean_excess, where=Where(at, over, block_size))
+        return self._estimator.per_value().ask(ask, levels, prob, method, priced=True)
 
     def layer_premium(
         self,
@@ -313,12 +311,9 @@ class Answers(Displayed):
         """
         source = self._estimator.per_value() if per == "claim" else self._estimator
         limits = risk.as_limits(limit)
+        ask = partial(risk.layer_premium, per=per, where=Where(at, over, block_size))
         layers = [
-            source.price(
-                risk.layer_premium(source.tail, width, attachment, per, Where(at, over, block_size)),
-                prob,
-                method,
-            )
+            source.ask(partial(ask, width=width), attachment, prob, method, priced=True)
             for width in limits.ravel().tolist()
         ]
         if not limits.ndim:
@@ -353,8 +348,8 @@ class Answers(Displayed):
         >>> round(mle.largest_claims(3)["estimate"].item())
         133
         """
-        source = self._estimator
-        return source.price(risk.cover(source.tail, k, Where(at, over), ecomor=False), prob, method)
+        ask = partial(risk.cover, where=Where(at, over), ecomor=False)
+        return self._estimator.ask(ask, k, prob, method, priced=True)
 
     def ecomor(
         self, k: Any, prob: float = 0.95, at: Any = None, method: str | None = None, *, over: Any = None
@@ -379,8 +374,8 @@ class Answers(Displayed):
         >>> round(mle.ecomor(3)["estimate"].item())
         58
         """
-        source = self._estimator
-        return source.price(risk.cover(source.tail, k, Where(at, over), ecomor=True), prob, method)
+        ask = partial(risk.cover, where=Where(at, over), ecomor=True)
+        return self._estimator.ask(ask, k, prob, method, priced=True)
 
     def attribution(
         self, level: float, at: Any, against: Any, prob: float = 0.95, method: str | None = None
@@ -411,5 +406,5 @@ class Answers(Displayed):
         >>> round(found["estimate"].sel(quantity="change").item())
         28
         """
-        source = self._estimator
+        source = self._estimator.for_event(level, at)
         return source.attribution(Attribution.of(source.tail, level, at, against), prob, method)

@@ -43,7 +43,7 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        ArviZ's table.
+        ArviZ's table, unrounded.
 
     Examples
     --------
@@ -76,4 +76,4 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
 
     for fit in fits.values():
         fit.log_likelihood()
-    return arviz_stats.compare({name: fit.idata for name, fit in fits.items()})
+    return arviz_stats.compare({name: fit.idata for name, fit in fits.items()}, round_to="none")

@@ -212,7 +212,7 @@ class Fit(Answers):
         >>> print(fit.compare_mle(100).loc["level_100", "mle"].round(2))
         4.69
         """
-        table = beside_mle(self.posterior, periods, prob, Where(at, over))
+        table = beside_mle(self._estimator, periods, prob, Where(at, over))
         asked = self.posterior.tail.regression.locate(at if over is None else over).table
         self._compared.append(
             Compared(as_values(periods, "periods"), prob, asked, over is not None, table.copy())
@@ -247,7 +247,7 @@ class Fit(Answers):
         """The log-likelihood of each independent observation at each draw; it is also added to `idata`.
 
         An observation is a value, or a year of history; for `TopK` a block; for `PointProcess` a stretch of
-        about a year; for an average over thresholds, a peak beyond the most extreme of them.
+        about a year. An average over thresholds is judged beyond the most extreme of them.
 
         Returns
         -------
