@@ -12,7 +12,7 @@ from evtbayes.core.covariates import as_table
 from evtbayes.core.law import Counting, Law, Named
 from evtbayes.core.observations import Observations
 from evtbayes.core.tail import Places, Tail
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, Note
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +79,32 @@ class Dimensions:
 def _plain(labels: np.ndarray) -> np.ndarray:
     """As covariates are: floats, or text."""
     return labels.astype(float) if labels.dtype.kind in "fiu" else labels.astype(str).astype(object)
+
+
+def match_labels(wanted: pd.Index, given: pd.Index, what: str) -> tuple[np.ndarray, Note | None]:
+    """Where each of a model's labels is among those given (-1 if nowhere), and a note if that is a guess."""
+    # Samplers and files turn some labels into text.
+    if wanted.map(str).isin(given.map(str)).sum() > wanted.isin(given).sum():
+        wanted, given = wanted.map(str), given.map(str)
+    in_order = np.arange(len(wanted))
+    if wanted.equals(given):
+        return in_order, None
+    if wanted.is_unique and given.is_unique and (given.isin(wanted).all() or wanted.isin(given).all()):
+        return given.get_indexer(wanted), None
+    both = f"The labels of {what} ({_listed(given)}) are not the model's ({_listed(wanted)})"
+    if len(given) == len(wanted):
+        # ArviZ numbers a dimension whose labels it was not told.
+        if given.dtype.kind in "iu" and np.array_equal(np.sort(given), in_order):
+            return np.argsort(given.to_numpy()), None
+        if all(new == old for new, old in zip(given, wanted, strict=True) if new in wanted):
+            text = f"{both}, so they are paired by position. If the order differs, give them the model's."
+            return in_order, Note(text, "labels")
+    cause = "they cannot be paired" if wanted.is_unique and given.is_unique else "some repeat"
+    raise DataError(f"{both}, and {cause}. Keep the labels and the order of the model that was sampled.")
+
+
+def _listed(labels: pd.Index) -> str:
+    return ", ".join(map(str, labels[:4])) + (", ..." if len(labels) > 4 else "")
 
 
 @dataclass(frozen=True)

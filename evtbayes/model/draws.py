@@ -1,9 +1,11 @@
 """A fit from anyone's draws."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from evtbayes.checks import as_floats, as_number, missing_note, one_of, plural, tail_sign
@@ -11,7 +13,7 @@ from evtbayes.core.dimensions import tail_of_draws
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Posterior, Run
 from evtbayes.core.tail import as_block_size
-from evtbayes.errors import DataError, Note, warn
+from evtbayes.errors import DataError, Note, kind_of, warn
 from evtbayes.inference.cautions import of_sampling
 from evtbayes.inference.diagnostics import mixing
 from evtbayes.model.inputs import labels_of, years_at
@@ -19,7 +21,7 @@ from evtbayes.results import Fit
 
 _SAMPLE = ("chain", "draw")
 _RESERVED = {"period", "p", "level", "attachment", "limit", "k", "at", "quantity", "years", "risk"}
-_MOST_CHECKED = 100  # numbers of each parameter whose chains are diagnosed
+_AT_ONCE = 200  # numbers whose chains are diagnosed together, which bounds the memory
 
 
 def from_draws(
@@ -42,7 +44,8 @@ def from_draws(
     ----------
     mu, sigma, xi
         Each a number, or an `xr.DataArray` over `chain`, `draw` and any other dimensions, such as station.
-        Answers keep those, and `at=` picks among their labels.
+        Answers keep those, and `at=` picks among their labels. The arrays are paired by label, in any order.
+        One over `line` is paired with one over `claim` if that has a coordinate `line`.
     family
         `"gev"` for block extremes; or `"gpd"` for peaks, whose `mu` is the threshold.
     tail
@@ -68,10 +71,38 @@ def from_draws(
     >>> eb.from_draws(mu, sigma=2, xi=0).return_level(100)["estimate"].round().to_pandas().loc[100].to_dict()
     {'north': 19.0, 'south': 29.0}
     """
+    posterior = posterior_of(
+        {"mu": mu, "sigma": sigma, "xi": xi, "rate": rate},
+        {},
+        family,
+        tail,
+        observed,
+        per_year=per_year,
+        block_size=block_size,
+        name=name,
+        units=units,
+    )
+    return Fit(None, posterior)
+
+
+def posterior_of(
+    parameters: Mapping[str, Any],
+    sampled: Mapping[str, np.ndarray],
+    family: str,
+    tail: str,
+    observed: Any = None,
+    *,
+    per_year: float = 1,
+    block_size: float | None = None,
+    name: str | None = None,
+    units: str | None = None,
+) -> Posterior:
+    """As `from_draws`. The chains of `sampled`, the variables behind the parameters, are checked too."""
+    given = {key: value for key, value in parameters.items() if key != "rate" or value is not None}
     is_gpd = one_of(family, ("gev", "gpd"), "family") == "gpd"
-    if rate is not None and not is_gpd:
+    if "rate" in given and not is_gpd:
         raise DataError("rate= is for family='gpd'. For blocks that are not years, give per_year=.")
-    arrays = _read({"mu": mu, "sigma": sigma, "xi": xi} | ({} if rate is None else {"rate": rate}))
+    arrays = _read(given)
     draws = {key: array.values for key, array in arrays.items()}
     dims = {key: tuple(map(str, array.dims[2:])) for key, array in arrays.items()}
     coords = {dim: arrays[key][dim].values for key in arrays for dim in dims[key]}
@@ -89,13 +120,13 @@ def from_draws(
     )
     tail_sign(tail)
     observations = _observe(blank, observed, draws, dims, coords)
-    diagnostics = _diagnose(draws)
-    messages = [*observations.warnings, *of_sampling(diagnostics, int(np.prod(draws["mu"].shape[:2])))]
+    diagnostics, doubts = _diagnose(draws, sampled)
+    messages = [*observations.warnings, *doubts]
     for message in messages:
         warn(message)
     run = Run("given", "the draws were given", 0, diagnostics)
-    own = tail_of_draws(observations, draws, dims, coords)
-    return Fit(None, Posterior(draws, own, run, warnings=messages, dims=dims, coords=coords))
+    law = tail_of_draws(observations, draws, dims, coords)
+    return Posterior(draws, law, run, warnings=messages, dims=dims, coords=coords)
 
 
 def _read(given: dict[str, Any]) -> dict[str, xr.DataArray]:
@@ -117,10 +148,11 @@ def _read(given: dict[str, Any]) -> dict[str, xr.DataArray]:
             "No parameter has a dimension 'draw'. Give draws as ArviZ keeps them: idata.posterior['mu']."
         )
     try:
-        aligned = xr.align(*arrays.values(), join="exact")
-    except ValueError as error:
+        aligned = xr.align(*_paired(list(arrays.values())), join="exact")
+    except (KeyError, ValueError) as error:
         raise DataError(
-            f"The parameters differ in their draws or labels: {str(error).splitlines()[0]}"
+            "The parameters differ in their draws or labels; give all the same ones. "
+            f"{str(error).splitlines()[0]}"
         ) from None
     sizes = {"chain": 1} | {dim: size for array in aligned for dim, size in array.sizes.items()}
     if clashes := _RESERVED & set(sizes):
@@ -135,13 +167,52 @@ def _read(given: dict[str, Any]) -> dict[str, xr.DataArray]:
     }
 
 
-def _diagnose(draws: dict[str, np.ndarray]) -> dict[str, float]:
-    columns = [np.moveaxis(each.reshape(*each.shape[:2], -1), -1, 0) for each in draws.values()]
-    series = np.concatenate([each[:: -(-len(each) // _MOST_CHECKED)] for each in columns])
-    series = series[np.ptp(series, axis=(1, 2)) > 0]
-    if not series.size or series.shape[2] < 8:
+def _paired(arrays: list[xr.DataArray]) -> list[xr.DataArray]:
+    """The arrays with their labels in one order, and each line's entry given to the claims of that line."""
+    order: dict[Any, pd.Index] = {}
+    links: dict[Any, xr.DataArray] = {}
+    for array in arrays:
+        order = dict(array.indexes) | order
+        links |= {
+            name: each for name, each in array.coords.items() if each.ndim and name not in array.indexes
+        }
+    paired = []
+    for array in arrays:
+        array = array.sel({dim: links[dim] for dim in array.indexes if dim in links})
+        for dim in order.keys() & set(array.dims):
+            labels, wanted = array.indexes.get(dim), order[dim]
+            if labels is None:
+                array = array.assign_coords({dim: wanted.values})
+            elif not labels.equals(wanted) and labels.is_unique and set(labels) == set(wanted):
+                array = array.isel({dim: labels.get_indexer(wanted)})
+        paired.append(array)
+    return paired
+
+
+def _diagnose(
+    draws: Mapping[str, np.ndarray], sampled: Mapping[str, np.ndarray]
+) -> tuple[dict[str, float], list[str]]:
+    """The worst R-hat and effective sizes of any number, and the warnings that they call for."""
+    chains, length = draws["mu"].shape[:2]
+    if length < 8 or not any(np.ptp(each, axis=(0, 1)).any() for each in draws.values()):
         raise DataError("The parameters need at least 8 draws a chain, and some must vary from draw to draw.")
-    return mixing(series)._asdict()
+    names, parts = [], []
+    for name, values in [*sampled.items(), *draws.items()]:
+        series = np.moveaxis(values.reshape(*values.shape[:2], -1), -1, 0).astype(float, copy=False)
+        series = series[np.ptp(series, axis=(1, 2)) > 0]
+        if np.array_equal(series, series.round()):
+            # The tails of a discrete variable are all ties, which have no effective size.
+            series = series + np.random.default_rng(0).uniform(size=series.shape)
+        for start in range(0, len(series), _AT_ONCE):
+            names.append(name)
+            parts.append(mixing(series[start : start + _AT_ONCE]))
+    r_hat, bulk, tails = np.transpose(parts)
+    diagnostics = {"r_hat": float(r_hat.max()), "ess_bulk": float(bulk.min()), "ess_tail": float(tails.min())}
+    worst = {"r_hat": names[r_hat.argmax()], "ess": names[np.minimum(bulk, tails).argmin()]}
+    return diagnostics, [
+        Note(f"{message} The worst is {worst[kind_of(message)]}.", kind_of(message))
+        for message in of_sampling(diagnostics, chains * length)
+    ]
 
 
 def _observe(
@@ -195,25 +266,30 @@ def _flat(observed: Any, coords: dict[str, np.ndarray]) -> tuple[np.ndarray, np.
                 f"values{', or a DataArray with the dimensions of the draws' * bool(coords)}."
             )
         index = getattr(observed, "index", None)
+        rows = np.arange(numbers.size) * bool(coords)
+        if coords and isinstance(index, pd.Index):
+            positions = pd.Index(*coords.values()).get_indexer(index)
+            if np.array_equal(np.sort(positions), rows):
+                rows = positions
         when = years_at(index, np.arange(numbers.size)) if hasattr(index, "name") else None
-        return numbers, np.arange(numbers.size) * bool(coords), when
-    positions = []
+        return numbers, rows, when
+    values, places = as_floats(observed, "observed").ravel(), []
     for dim, labels in coords.items():
         if dim not in observed.coords and dim not in observed.dims:
             raise DataError(f"observed needs the dimension or coordinate {dim!r}, which the draws have.")
-        own = observed[dim].broadcast_like(observed).transpose(*observed.dims).values.ravel()
-        found = xr.DataArray(labels, {dim: labels}, (dim,)).get_index(dim).get_indexer(own)
-        if (found < 0).any():
-            raise DataError(f"observed has the {dim} {own[found < 0][0]}, which the draws do not.")
-        positions.append(found)
+        given = observed[dim].broadcast_like(observed).transpose(*observed.dims).values.ravel()
+        positions = xr.DataArray(labels, {dim: labels}, (dim,)).get_index(dim).get_indexer(given)
+        if (unknown := (positions < 0) & ~np.isnan(values)).any():
+            raise DataError(f"observed has the {dim} {given[unknown][0]}, which the draws do not.")
+        places.append(np.maximum(positions, 0))
     shape = [len(labels) for labels in coords.values()]
-    rows = np.ravel_multi_index(positions, shape) if coords else np.zeros(observed.size, int)
+    rows = np.ravel_multi_index(places, shape) if coords else np.zeros(observed.size, int)
     dated = (
         years_at(observed.get_index(dim), np.indices(observed.shape)[i].ravel())
         for i, dim in enumerate(observed.dims)
     )
     return (
-        as_floats(observed, "observed").ravel(),
+        values,
         rows,
         next((when for when in dated if when is not None), None),
     )

@@ -1,19 +1,24 @@
 """A fit from a user's own PyMC model."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from evtbayes.checks import plural, tail_sign
+from evtbayes.checks import as_floats, plural, tail_sign
 from evtbayes.errors import DataError, Note, warn
-from evtbayes.model.draws import from_draws
+from evtbayes.model.draws import posterior_of
 from evtbayes.results import Fit
 
 if TYPE_CHECKING:
-    from evtbayes.pymc_backend.evaluation import Draws
+    from evtbayes.pymc_backend.evaluation import Draws, Grouping
     from evtbayes.pymc_backend.reading import Extremes
+
+_SAMPLE = ("chain", "draw")
+_RATE_BY_ROW = "give one rate for each observed value, as in rate=model['rate'][line]"
 
 
 def from_pymc(idata: xr.DataTree, model: Any, var: str | None = None, **options: Any) -> Fit:
@@ -25,16 +30,19 @@ def from_pymc(idata: xr.DataTree, model: Any, var: str | None = None, **options:
     Parameters
     ----------
     idata
-        What `pm.sample` returned.
+        What `pm.sample` returned. It is read by label, so it may be sorted, transposed or cut to some
+        stations.
     model
         The `pm.Model`. After `pm.set_data` the answers are for the new data.
     var
-        The name of the observed variable, if more than one has a distribution of ours. It may be under
-        `pm.Censored` or `pm.Truncated`.
+        The name of the observed variable, if more than one has a distribution of ours, or pymc-extras'
+        `GenExtreme` or `GenPareto`. It may be under `pm.Censored` or `pm.Truncated`.
     **options
-        As for `from_draws`: `rate` for a GPD, which may also name a variable of the posterior; `per_year`,
-        `block_size`, `name`, `units` and `observed`. `tail="lower"` says that the model observes minus the
-        values; a `GumbelMin` is of the lower tail as it is.
+        As for `from_draws`: `rate`, `per_year`, `block_size`, `name`, `units` and `observed`.
+        `rate`, for a GPD, may also be the name of a variable; an expression in the model's variables, with
+        one value a row; or a Series or array, with one a row or one for each label that indexes the
+        parameters. Each row gets the rate of its own labels. `tail="lower"` says that the model observes
+        minus the values; a `GumbelMin` is of the lower tail as it is.
 
     Returns
     -------
@@ -51,6 +59,8 @@ def from_pymc(idata: xr.DataTree, model: Any, var: str | None = None, **options:
     >>> round(eb.from_pymc(idata, model).return_level(10)["estimate"].item(), 1)
     4.3
     """
+    from pytensor.graph.basic import Variable
+
     from evtbayes.pymc_backend.evaluation import Draws
     from evtbayes.pymc_backend.reading import find_extremes
 
@@ -61,18 +71,22 @@ def from_pymc(idata: xr.DataTree, model: Any, var: str | None = None, **options:
     sign = tail_sign(tail) * tail_sign(extremes.tail)
     if extremes.tail == "lower" and sign < 0:
         raise DataError("A GumbelMin describes the lower tail; for the upper, use a GEV with xi=0.")
-    if isinstance(rate := options.get("rate"), str):
-        if rate not in draws.posterior:
-            raise DataError(f"The posterior has no variable {rate!r} to take as the rate.")
-        options["rate"] = draws.posterior[rate]
+    rate, expressions = options.pop("rate", None), dict(extremes.parameters)
+    if isinstance(rate, Variable):
+        if rate.name in model.named_vars_to_dims:
+            rate = rate.name  # its dimensions say more than its shape
+        else:
+            rate, expressions["rate"] = None, rate
 
-    tensors = list(extremes.parameters.values())
+    tensors = list(expressions.values())
     values, *one_draw = draws.first(extremes.values, *tensors)
     changed = draws.data_changed(*tensors)
-    shape = np.broadcast_shapes((1,) * values.ndim if changed else values.shape, *map(np.shape, one_draw))
+    shape = np.broadcast_shapes((1,) * values.ndim if changed else values.shape, *map(np.shape, one_draw[:3]))
+    if "rate" in expressions and one_draw[3].shape not in ((), shape):
+        raise DataError(f"rate has shape {one_draw[3].shape}, and the rows {shape}; {_RATE_BY_ROW}.")
     axes = draws.axes(extremes.name, shape)
     groupings = draws.indexed(tensors, shape) | axes
-    parameters: dict[str, Any] = draws.over(extremes.parameters, shape, groupings)
+    parameters = _parameters(draws, expressions, _labelled(rate, draws, groupings), shape, groupings)
     parameters["mu"] = sign * parameters["mu"]
 
     reason = "the model's data have changed since it was sampled" if changed else _unfit(extremes, draws)
@@ -80,28 +94,130 @@ def from_pymc(idata: xr.DataTree, model: Any, var: str | None = None, **options:
     if "observed" not in options and reason:
         facts["notes"] = (Note(f"The plots leave the data out, as {reason}.", "no_data"),)
     elif "observed" not in options:
-        used = {dim for array in parameters.values() for dim in array.dims}
+        used = {str(dim): array[dim].values for array in parameters.values() for dim in array.dims}
+        for dim in used.keys() & groupings.keys():
+            answered = pd.Index(groupings[dim].labels).isin(used[dim])
+            values = np.where(answered[groupings[dim].codes], values, np.nan)
         labels = {
             dim: each.labels if dim in axes else (tuple(axes), each.labels[each.codes])
             for dim, each in groupings.items()
             if each.named or dim in used
         }
-        options["observed"] = xr.DataArray(sign * values, labels, tuple(axes))
-        facts = _intervals(extremes, draws, values, sign)
+        if "rate" not in draws.notes and used.keys() <= {*_SAMPLE, *groupings}:
+            options["observed"] = xr.DataArray(sign * values, labels, tuple(axes))
+            facts = _intervals(extremes, draws, values, sign)
+        else:
+            text = "The plots leave the data out, as it is not known which of the rates each value has."
+            facts["notes"] = (Note(text, "no_data"),)
     options.setdefault("name", extremes.name)
-    posterior = from_draws(**parameters, family=extremes.family, tail=tail, **options).posterior
+    posterior = posterior_of(parameters, draws.free_variables(), extremes.family, tail, **options)
 
+    notes = list(draws.notes.values())
     if "sample_stats" in idata.children and "diverging" in idata["sample_stats"]:
         posterior.run.diagnostics["divergences"] = count = int(idata["sample_stats"]["diverging"].sum())
         if count:
-            text = (
-                f"NUTS had {plural(count, 'divergence')}, so it may have missed part of the posterior. "
-                "Raise target_accept, and build the parameters with gev_parameters or gpd_parameters."
+            notes.append(_divergences(count, extremes.family))
+    for note in notes:
+        posterior.warnings.append(note)
+        warn(note)
+    law = replace(posterior.tail, observations=replace(posterior.observations, **facts))
+    return Fit(None, replace(posterior, tail=law))
+
+
+def _divergences(count: int, family: str) -> Note:
+    text = (
+        f"NUTS had {plural(count, 'divergence')}, so it may have missed part of the posterior. "
+        f"Build the parameters with eb.{family}_parameters, and raise target_accept to 0.99. "
+        "In a hierarchical model, give it group=, sigma as a prior on the regional variables, such as "
+        "pm.LogNormal.dist(regional, spread), and xi as regional + spread * deviation: "
+        "models/hierarchical.py in the repository shows how."
+    )
+    return Note(text, "divergences")
+
+
+def _labelled(rate: Any, draws: "Draws", groupings: Mapping[str, "Grouping"]) -> xr.DataArray | None:
+    """The rate, however it was given, with named dimensions."""
+    if isinstance(rate, str):
+        rate = draws.variable(rate)
+    if rate is None or isinstance(rate, xr.DataArray):
+        return rate
+    numbers = as_floats(rate, "rate")
+    if not numbers.ndim:
+        return xr.DataArray(numbers)
+    index = rate.index if isinstance(rate, pd.Series) else None
+    if index is not None and index.name in groupings:
+        return xr.DataArray(numbers, [index])
+    fitting = [
+        dim
+        for dim, each in groupings.items()
+        if numbers.shape == each.labels.shape and (index is None or index.isin(each.labels).all())
+    ]
+    if not fitting or any(
+        not np.array_equal(groupings[dim].codes, groupings[fitting[0]].codes) for dim in fitting
+    ):
+        sizes = ", ".join(f"{dim} ({each.labels.size})" for dim, each in groupings.items())
+        raise DataError(
+            f"By length and labels, rate fits {'several' if fitting else 'none'} of {sizes}. "
+            "Give it as an xr.DataArray, which names its dimension."
+        )
+    return xr.DataArray(numbers, None if index is None else {fitting[0]: index.to_numpy()}, fitting[:1])
+
+
+def _parameters(
+    draws: "Draws",
+    expressions: Mapping[str, Any],
+    rate: xr.DataArray | None,
+    shape: tuple[int, ...],
+    groupings: Mapping[str, "Grouping"],
+) -> dict[str, xr.DataArray]:
+    """The draws of the expressions, and with each of them the rate of the same rows."""
+    import pytensor.tensor as pt
+
+    parameters = _complete(draws.over(expressions, shape, groupings))
+    if rate is None:
+        return parameters
+    rate = rate.rename("the rate").reset_coords(drop=True)
+    varying = {str(dim) for array in parameters.values() for dim in array.dims[2:]}
+    linked = [dim for dim, each in groupings.items() if dim in rate.dims and (each.certain or dim in varying)]
+    unlinked = [dim for dim in rate.dims if dim not in (*_SAMPLE, *linked)]
+    if linked:
+        # With the codes among the expressions, the answers keep enough dimensions to tell the rates apart.
+        codes = {f"{dim} codes": pt.constant(groupings[dim].codes.astype(float)) for dim in linked}
+        parameters = _complete(draws.over({**expressions, **codes}, shape, groupings))
+        picks = {}
+        for dim, name in zip(linked, codes, strict=True):
+            code, labels = (
+                parameters.pop(name).isel(chain=0, draw=0, drop=True).astype(int),
+                groupings[dim].labels,
             )
-            posterior.warnings.append(Note(text, "divergences"))
-            warn(posterior.warnings[-1])
-    own = replace(posterior.tail, observations=replace(posterior.observations, **facts))
-    return Fit(None, replace(posterior, tail=own))
+            picks[dim] = code.copy(data=draws.positions(rate, dim, labels)[code.values])
+            if (lacking := code.values[picks[dim].values < 0]).size:
+                raise DataError(f"rate has no {dim} {labels[lacking[0]]}; give one for each.")
+        rate = rate.drop_vars(linked, errors="ignore").isel(picks)
+    if unlinked and (apart := sorted(varying - set(rate.dims))):
+        text = (
+            f"The model does not say which {unlinked[0]} each {apart[0]} belongs to, so the answers pair "
+            f"every {apart[0]} with the rate of every {unlinked[0]}. If each has one, {_RATE_BY_ROW}."
+        )
+        draws.notes["rate"] = Note(text, "unpaired_rate")
+    return parameters | {"rate": rate}
+
+
+def _complete(parameters: dict[str, xr.DataArray]) -> dict[str, xr.DataArray]:
+    """Without the labels whose draws were cut from the posterior."""
+    kept = {}
+    for name, array in parameters.items():
+        for dim in array.dims[2:]:
+            array = array.dropna(dim, how="all")
+        kept[name] = array
+    kept = dict(zip(kept, xr.align(*kept.values(), join="inner"), strict=True))
+    for name, array in kept.items():
+        if not array.size or array.isnull().any():
+            raise DataError(
+                f"{name} needs draws that are NaN or have been cut from the posterior. "
+                "Give the whole posterior, and pick from the answers with at=."
+            )
+    return kept
 
 
 def _unfit(extremes: "Extremes", draws: "Draws") -> str | None:

@@ -19,6 +19,10 @@ from evtbayes.formulas.variate import Array
 
 type Bounds = tuple[Array, Array]
 
+# Known by name, since pymc-extras need not be installed. Both hold mu, sigma and xi with our signs:
+# GenExtreme(scipy=True) negates its shape before it stores it.
+_OF_PYMC_EXTRAS = {"GenExtremeRV": "gev", "GenParetoRV": "gpd"}
+
 
 @dataclass(frozen=True)
 class Extremes:
@@ -40,8 +44,8 @@ def find_extremes(model: Any, var: Any) -> Extremes:
     found = {each.name: each for rv in model.observed_RVs if (each := _unwrap(rv, model)) is not None}
     if not found:
         raise DataError(
-            "No observed variable of this model has a distribution of evtbayes, such as eb.GEV or eb.GPD. "
-            "Give the draws of mu, sigma and xi to eb.from_draws."
+            "No observed variable of this model has a distribution of evtbayes, such as eb.GEV or eb.GPD, "
+            "or pymc-extras' GenExtreme or GenPareto. Give the draws of mu, sigma and xi to eb.from_draws."
         )
     if var is None and len(found) == 1:
         return next(iter(found.values()))
@@ -49,6 +53,14 @@ def find_extremes(model: Any, var: Any) -> Extremes:
     if not isinstance(name, str) or name not in found:
         raise DataError(f"var must name one of this model's observed extremes: {', '.join(found)}.")
     return found[name]
+
+
+def _family(op: Any) -> str | None:
+    if isinstance(op, LawRV):
+        return "gpd" if isinstance(op, GPDRV | TruncatedGPDRV) else "gev"
+    if type(op).__module__.startswith("pymc_extras."):
+        return _OF_PYMC_EXTRAS.get(type(op).__name__)
+    return None
 
 
 def _unwrap(rv: Array, model: pm.Model) -> Extremes | None:
@@ -66,7 +78,7 @@ def _unwrap(rv: Array, model: pm.Model) -> Extremes | None:
         else:
             truncation.append((inputs[-2], inputs[-1]))
             op, inputs = op.base_rv_op, inputs[:-2]
-    if not isinstance(op, LawRV):
+    if (family := _family(op)) is None:
         return None
     first, second, *rest = inputs[2:]
     if isinstance(op, FrechetRV):
@@ -77,7 +89,6 @@ def _unwrap(rv: Array, model: pm.Model) -> Extremes | None:
         truncation.append((rest[1], rest[2]))
     elif isinstance(op, KLargestRV):
         values = values[..., 0]
-    family = "gpd" if isinstance(op, GPDRV | TruncatedGPDRV) else "gev"
     parameters = dict(zip(("mu", "sigma", "xi"), theta, strict=True))
     tail = "lower" if isinstance(op, GumbelMinRV) else "upper"
     return Extremes(

@@ -1,6 +1,7 @@
 """Anyone's draws get every answer."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -76,6 +77,31 @@ def test_each_station_has_its_own_threshold_and_rate():
     )
     with pytest.raises(eb.DataError, match="short of the threshold 30"):
         fit.return_period(15)
+
+
+def test_arrays_are_paired_by_label():
+    sigma = (MU / 10).isel(station=[2, 0, 1])
+    expected = np.median(stats.genextreme.isf(0.01, -0.1, MU, MU / 10), axis=(0, 1))
+    for scale in (sigma, sigma.transpose(), (MU / 10).drop_vars("station")):
+        levels = eb.from_draws(MU, scale, 0.1).return_level(100)["estimate"]
+        np.testing.assert_allclose(levels.sel(period=100, station=list("abc")), expected)
+    fit = eb.from_draws(MU, SIGMA, XI, observed=pd.Series([31.0, 11, 21], list("cab")))
+    assert fit.posterior.observations.rows.tolist() == [2, 0, 1]
+
+
+def test_a_coordinate_gives_each_claim_its_own_rate():
+    sigma = MU.isel(station=xr.DataArray([2, 0, 0, 1], dims="claim"))
+    rate = xr.DataArray([4.0, 3, 2], {"station": list("cba")})
+    levels = eb.from_draws(0, sigma, 0.1, "gpd", rate=rate).return_level(100)["estimate"]
+    expected = stats.genpareto.isf(0.01 / np.array([4, 2, 2, 3]), 0.1, 0, sigma)
+    np.testing.assert_allclose(levels.sel(period=100), np.median(expected, axis=(0, 1)))
+
+
+def test_one_unmixed_station_among_hundreds_is_seen():
+    mu = xr.DataArray(np.random.default_rng(2).normal(size=(4, 500, 250)), dims=(*SAMPLE, "station"))
+    assert not eb.from_draws(mu, 1, 0).warnings
+    mu[0, :, 101] += 3
+    assert "r_hat" in [message.kind for message in eb.from_draws(mu, 1, 0).warnings]
 
 
 @pytest.mark.parametrize("observed", [None, OBSERVED])
