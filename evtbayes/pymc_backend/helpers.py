@@ -10,6 +10,7 @@ from scipy.stats import iqr
 
 from evtbayes.checks import as_floats, plural
 from evtbayes.core.coordinates import LARGEST_SHAPE, shape_limits
+from evtbayes.distributions.base import as_parameter
 from evtbayes.errors import DataError
 from evtbayes.formulas.variate import Array
 from evtbayes.pymc_backend.conditional import (
@@ -23,7 +24,7 @@ from evtbayes.pymc_backend.conditional import (
     ScaleOfRanks,
 )
 from evtbayes.pymc_backend.parameters import add_parameter
-from evtbayes.pymc_backend.user_inputs import Blocks, Prior, prior_or_value
+from evtbayes.pymc_backend.user_inputs import Blocks, Prior, Table, prior_or_value
 
 # Every coordinate is 0 at a rough guess. PyMC starts within 1 of it, which should be about this much xi.
 _SHAPE_STEP = 0.2
@@ -45,7 +46,7 @@ def gev_parameters(
     ----------
     y : array_like
         The values that the likelihood needs inside the support: one a row, or the NaN-padded rows of
-        `KLargest`.
+        `KLargest`. With `dims` and without `group`, a table that has a column for each station.
     mu, sigma : a `.dist()`, or tensor_like of float
         A prior in the data's units; or a value that you fix or model, one in all or one for each row.
     xi : a `.dist()`, or tensor_like of float
@@ -54,12 +55,13 @@ def gev_parameters(
     group : array_like of int, optional
         The group of each row, numbered from 0. Each group gets its own `mu` and `sigma` from their priors.
     dims : str, optional
-        The model's dimension for the groups.
+        The model's dimension for the groups, or for the columns of a table.
 
     Returns
     -------
     mu, sigma, xi : TensorVariable
-        Ready for the likelihood of `y`: each is a scalar, or has one value a row.
+        Ready for the likelihood of `y`: each is a scalar, or has one value a row. For a table of stations,
+        each broadcasts against it.
 
     Examples
     --------
@@ -71,8 +73,21 @@ def gev_parameters(
     ...     )
     ...     sea_level = eb.GEV("sea_level", mu, sigma, xi, observed=y)
     """
-    rows = Blocks(y, group)
-    build = _Builder(rows, dims, mu, sigma, xi)
+    if dims is not None and group is None and as_floats(y).ndim == 2:
+        table = Table(y, dims)
+        rows = Blocks(table.values, table.group)
+        build = _Builder(rows, dims, table.stacked(mu, "mu"), table.stacked(sigma, "sigma"), xi)
+        _add_gev(build)
+        mu = build.values["mu"] if "mu" in build.priors else as_parameter(mu, "mu")
+        sigma = build.values["sigma"] if "sigma" in build.priors else as_parameter(sigma, "sigma")
+        return mu, sigma, build.values["xi"]
+    build = _Builder(Blocks(y, group), dims, mu, sigma, xi)
+    _add_gev(build)
+    return build.per_row("mu"), build.per_row("sigma"), build.per_row("xi")
+
+
+def _add_gev(build: "_Builder") -> None:
+    rows = build.rows
     smallest, largest = rows.each(np.min, rows.bottom), rows.each(np.max, rows.top)
     if "mu" in build.priors and "sigma" not in build.priors and "xi" not in build.priors:
         raise DataError("mu alone cannot keep the data inside the support; give sigma or xi as a prior too.")
@@ -102,7 +117,6 @@ def gev_parameters(
         xi = build.per_row("xi")
         reach = pt.maximum(-xi * (rows.top - build.per_row("mu")), -xi * (rows.bottom - build.per_row("mu")))
         build.add("sigma", Above(scale), pt.maximum(rows.largest(reach, by_group=bool(rows.shape)), 0.0))
-    return build.per_row("mu"), build.per_row("sigma"), build.per_row("xi")
 
 
 def gpd_parameters(
@@ -163,7 +177,9 @@ class _Builder:
         self.priors = {name: item for name, item in self.values.items() if isinstance(item, Prior)}
         if not self.priors:
             raise DataError(
-                "There is nothing to sample; give sigma or xi as a prior, such as pm.Normal.dist()."
+                "There is nothing to sample; give sigma or xi as a prior, such as pm.Normal.dist(). In a "
+                "hierarchical model, give group= and sigma=pm.LogNormal.dist(regional, spread), where those "
+                "two are variables of the model: models/hierarchical.py in the repository shows how."
             )
         if "sigma" in self.priors:
             self.priors["sigma"].low = max(self.priors["sigma"].low, 0.0)

@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
+import xarray as xr
 from pymc.distributions.shape_utils import change_dist_size
 from pymc.exceptions import NotConstantValueError
 from pymc.logprob.transforms import IntervalTransform, LogOddsTransform, LogTransform
@@ -15,7 +17,7 @@ from pytensor.tensor.random.op import RNGConsumerOp
 
 from evtbayes.checks import as_floats, plural
 from evtbayes.distributions.base import as_parameter
-from evtbayes.errors import DataError
+from evtbayes.errors import DataError, warn
 from evtbayes.formulas.variate import Array
 
 
@@ -33,6 +35,14 @@ class Blocks:
             raise DataError(f"Found {plural(count, 'row')} without a value; leave them out of the model.")
         self.top, self.bottom = np.nanmax(array, axis=1), np.nanmin(array, axis=1)
         self.ranks = float(np.isfinite(array).sum(axis=1).mean())
+        if group is None and (np.diff(array) > 0).any():
+            self.ranks = 1.0
+            warn(
+                "The rows of the table do not run from the largest down, so they are not ranks, and all its "
+                "columns share the parameters. For stations with their own, give gev_parameters dims=, or "
+                "stack the values and give group=. To pool them, give them as one column.",
+                "not_ranks",
+            )
         self.group = None if group is None else _codes(group, len(array))
         codes = np.zeros(len(array), int) if self.group is None else self.group
         self.shape = () if group is None else (int(codes.max()) + 1,)
@@ -53,6 +63,38 @@ class Blocks:
     def spread(self, parameter: Array) -> Array:
         """From one value a group to one a row."""
         return parameter[self.group] if parameter.ndim else parameter
+
+
+class Table:
+    """Values by year and station, with the stations of the model's dimension `dims` as columns."""
+
+    def __init__(self, values: Any, dims: str) -> None:
+        array, labels = as_floats(values), pm.modelcontext(None).coords.get(dims)
+        columns = values.columns if isinstance(values, pd.DataFrame) else pd.Index([])
+        if isinstance(values, xr.DataArray):
+            if values.dims[0] == dims:
+                raise DataError(f"The table needs {dims} along its columns; transpose it.")
+            columns = values.indexes.get(values.dims[1], columns)
+        if labels is not None and len(labels) != array.shape[1]:
+            raise DataError(
+                f"dims={dims!r} needs group=, or a table with a column for each of its {len(labels)} labels."
+            )
+        if labels is not None and set(columns) == set(labels) and list(columns) != list(labels):
+            raise DataError(f"The table's columns are not in the order of the model's {dims}; reorder them.")
+        self._present = ~np.isnan(array)
+        if not self._present.any(axis=0).all():
+            raise DataError("A column of the table has no value; leave it out of the model.")
+        self.values, self.group = array[self._present], np.nonzero(self._present)[1]
+
+    def stacked(self, given: Any, name: str) -> Any:
+        """A prior as it is; or a value of mu or sigma, with one entry for each of `values`."""
+        if _is_prior(given):
+            return given
+        value, shape = as_parameter(given, name, positive=name == "sigma"), self._present.shape
+        sizes = zip(value.type.shape[::-1], shape[::-1], strict=False)
+        if value.ndim > 2 or any(size not in (None, 1, wanted) for size, wanted in sizes):
+            raise DataError(f"{name} has shape {value.type.shape}, which does not fit the table's {shape}.")
+        return pt.broadcast_to(value, shape)[np.nonzero(self._present)]
 
 
 def _codes(group: Any, rows: int) -> np.ndarray:
@@ -99,14 +141,17 @@ def _widest(bound: Array, side: int) -> float:
         return side * np.inf
 
 
-def prior_or_value(given: Any, name: str, rows: Blocks) -> Prior | Array:
-    """A `Prior` for a `.dist()`; a tensor for a number, a variable of the model or an expression in them."""
+def _is_prior(given: Any) -> bool:
     known = pm.modelcontext(None).root.basic_RVs
-    loose = isinstance(given, Variable) and any(
+    return isinstance(given, Variable) and any(
         v.owner and isinstance(v.owner.op, RNGConsumerOp) and v not in known
         for v in ancestors([given], known)
     )
-    if not loose:
+
+
+def prior_or_value(given: Any, name: str, rows: Blocks) -> Prior | Array:
+    """A `Prior` for a `.dist()`; a tensor for a number, a variable of the model or an expression in them."""
+    if not _is_prior(given):
         value = as_parameter(given, name, positive=name == "sigma")
         _check_shape(value, name, *((rows.shape, "group") if name == "xi" else (rows.top.shape, "row")))
         return value

@@ -1,9 +1,11 @@
 import arviz as az
 import numpy as np
 import nutpie
+import pandas as pd
 import pymc as pm
 import pytensor
 import pytest
+import xarray as xr
 from scipy import stats
 
 import evtbayes as eb
@@ -126,6 +128,48 @@ def test_both_kinds_of_coordinates_give_the_posterior_of_quadrature_and_hardly_d
             draws = idata.posterior[f"{kind}::{name}"].values
             assert abs(draws.mean() - mean) < 4 * az.mcse(draws, method="mean")
             assert abs(draws.std() - sd) < 4 * az.mcse(draws, method="sd")
+
+
+TABLE = np.random.default_rng(2).gumbel([30, 10, 20], 2, (12, 3))
+
+
+@pytest.mark.parametrize("trend", [False, True])
+def test_each_column_of_a_table_gets_its_own_parameters(trend, python_backend):
+    rise = np.linspace(0, 1, 12)[:, None] + [30, 10, 20]
+    with pm.Model(coords={"station": list("abc")}) as model:
+        theta = eb.gev_parameters(
+            TABLE, mu=rise if trend else MU[0](), sigma=SIGMA[0](), xi=XI[0](), dims="station"
+        )
+        eb.GEV("y", *theta, observed=TABLE)
+    size, evaluate = evaluator(model, [model.observedlogp, *model.replace_rvs_by_values(theta)])
+    for u in np.random.default_rng(1).uniform(-2, 2, (10, size)):
+        logp, mu, sigma, xi = evaluate(u)
+        assert sigma.shape == (3,) and np.abs(mu - [30, 10, 20]).max() < 5 and np.isfinite(logp)
+        assert logp == pytest.approx(stats.genextreme.logpdf(TABLE, -xi, mu, sigma).sum())
+
+
+@pytest.mark.filterwarnings("error::evtbayes.EVTWarning")
+def test_a_table_that_is_not_of_ranks_is_warned_of():
+    priors = {"mu": MU[0](), "sigma": SIGMA[0](), "xi": XI[0]()}
+    with pm.Model(), pytest.warns(eb.EVTWarning, match="not ranks"):
+        eb.gev_parameters(TABLE, **priors)
+    with pm.Model():
+        eb.gev_parameters(np.column_stack([Y, ROWS]), **priors)  # with ties and padding
+
+
+@pytest.mark.parametrize(
+    ("table", "mu", "message"),
+    [
+        (TABLE.T, 10, "a column for each of its 3"),
+        (xr.DataArray(TABLE[:3], dims=("station", "year")), 10, "transpose"),
+        (pd.DataFrame(TABLE, columns=list("bac")), 10, "reorder"),
+        (TABLE * [1, np.nan, 1], 10, "no value"),
+        (TABLE, np.zeros(12), "does not fit"),
+    ],
+)
+def test_bad_tables(table, mu, message):
+    with pm.Model(coords={"station": list("abc")}), pytest.raises(eb.DataError, match=message):
+        eb.gev_parameters(table, mu=mu, sigma=SIGMA[0](), xi=XI[0](), dims="station")
 
 
 @pytest.mark.parametrize(
