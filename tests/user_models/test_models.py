@@ -62,6 +62,20 @@ def test_regional_shape():
     recovers(posterior["sigma"], sigma, sigma / 3)
 
 
+def test_hierarchical():
+    rng = np.random.default_rng(5)
+    mu, sigma, xi = rng.normal(60, 15, 6), 12 * rng.lognormal(0, 0.3, 6), rng.normal(-0.2, 0.05, 6)
+    station = np.repeat(np.arange(6), rng.integers(25, 45, 6))
+    maxima = stats.genextreme.rvs(-xi[station], mu[station], sigma[station], random_state=rng)
+    posterior, levels = sample("hierarchical", maxima, station, target_accept=0.99)
+    agrees(
+        levels, stats.genextreme.isf(0.01, -posterior["xi"], posterior["mu"], posterior["sigma"]), "station"
+    )
+    recovers(posterior["xi"], xi, 0.12)
+    recovers(posterior["mu"], mu, sigma / 3)
+    recovers(posterior["sigma"], sigma, sigma / 3)
+
+
 def test_smooth_trend():
     rng = np.random.default_rng(2)
     year = np.delete(np.arange(1900, 2020), [40, 41, 42])
