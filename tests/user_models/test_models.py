@@ -2,10 +2,12 @@
 
 import runpy
 from pathlib import Path
+from types import SimpleNamespace
 
 import arviz as az
 import numpy as np
 import nutpie
+import pytensor
 import pytest
 from scipy import stats
 
@@ -62,18 +64,29 @@ def test_regional_shape():
     recovers(posterior["sigma"], sigma, sigma / 3)
 
 
-def test_hierarchical():
+def test_hierarchical_has_the_plain_density_and_no_end_point_to_meet(python_backend):
+    """Sampling it takes a minute."""
     rng = np.random.default_rng(5)
-    mu, sigma, xi = rng.normal(60, 15, 6), 12 * rng.lognormal(0, 0.3, 6), rng.normal(-0.2, 0.05, 6)
-    station = np.repeat(np.arange(6), rng.integers(25, 45, 6))
-    maxima = stats.genextreme.rvs(-xi[station], mu[station], sigma[station], random_state=rng)
-    posterior, levels = sample("hierarchical", maxima, station, target_accept=0.99)
-    agrees(
-        levels, stats.genextreme.isf(0.01, -posterior["xi"], posterior["mu"], posterior["sigma"]), "station"
-    )
-    recovers(posterior["xi"], xi, 0.12)
-    recovers(posterior["mu"], mu, sigma / 3)
-    recovers(posterior["sigma"], sigma, sigma / 3)
+    station = np.repeat(np.arange(3), [20, 30, 25])
+    maxima = stats.genextreme.rvs(0.3, np.array([40, 60, 70])[station], 12, random_state=rng)
+    centre, spread = maxima.mean(), maxima.std(ddof=1)
+    model = load("hierarchical")["build"](maxima, station)
+    outputs = [model.logp(jacobian=False), *model.replace_rvs_by_values(model.free_RVs)]
+    evaluate = pytensor.function(model.value_vars, outputs, mode=pytensor.compile.Mode("py", None))
+    for _ in range(10):
+        logp, *values = evaluate(*(rng.uniform(-1, 1, (3,) * value.ndim) for value in model.value_vars))
+        at = SimpleNamespace(**{rv.name: value for rv, value in zip(model.free_RVs, values, strict=True)})
+        xi = at.regional_xi_tenths / 10 + at.xi_spread * at.deviation
+        terms = [
+            stats.norm.logpdf([at.regional_mu, at.regional_log_sigma, at.regional_xi_tenths], 0, [2, 2, 3]),
+            stats.lognorm.logpdf([at.mu_spread, at.log_sigma_spread], 0.75, scale=[0.5, 0.25]),
+            stats.halfnorm.logpdf(at.xi_spread, scale=0.1),
+            stats.norm.logpdf(at.deviation),
+            stats.norm.logpdf(at.mu, centre + spread * at.regional_mu, spread * at.mu_spread),
+            stats.lognorm.logpdf(at.sigma, at.log_sigma_spread, scale=spread * np.exp(at.regional_log_sigma)),
+            stats.genextreme.logpdf(maxima, -xi[station], at.mu[station], at.sigma[station]),
+        ]
+        assert np.isfinite(logp) and logp == pytest.approx(np.hstack(terms).sum())
 
 
 def test_smooth_trend():
