@@ -146,15 +146,23 @@ def check_ways_in(case, folder, pages):
     if pages:
         words += ["--report", str(folder / "report.html")]
     with contextlib.redirect_stdout(io.StringIO()) as out, contextlib.redirect_stderr(io.StringIO()) as error:
-        assert main(words) == 0, error.getvalue()
+        status = main(words)
+    if case.has("history") and case.has("station"):  # a file of history cannot say whose it is
+        assert "history is that of one station" in error.getvalue()
+        return
+    assert status == 0, error.getvalue()
     printed, levels = json.loads(out.getvalue()), fit.return_level(PERIODS, **where(case))
-    expected = {"level": (levels["estimate"].values.ravel(), (levels["upper"] - levels["lower"]).values.ravel())}
+    expected = {
+        "level": (levels["estimate"].values.ravel(), (levels["upper"] - levels["lower"]).values.ravel())
+    }
     report = Answer(Periods.of(fit.posterior), PERIODS, 0.95).table["estimate"].to_numpy()
     terminal = np.array([row["estimate"] for row in printed["return_levels"]])
     for what, got in (("the terminal", terminal), ("the report", report)):
         assert_alike(expected, {"level": (got, None)}, BY_CHANCE / 3.92, what)
     if changes:
-        found = fit.attribution(common_level(case), case.year_of(LAST), case.year_of(FIRST)).sel(quantity="change")
+        today = case.year_of(LAST)
+        cooler = today.assign(gmst=0.0, threshold=today.get("threshold", 0) - 8 * case.sign)
+        found = fit.attribution(common_level(case), today, cooler).sel(quantity="change")
         expected = {"change": (found["estimate"].item(), (found["upper"] - found["lower"]).item())}
         got = {"change": (printed["attribution"]["change"]["estimate"], None)}
         assert_alike(expected, got, BY_CHANCE / 3.92, "--against")
@@ -227,5 +235,6 @@ if __name__ == "__main__":
         except Exception as error:
             faults += 1
             print(f"{case}, seed {case.seed}: {error!r:.300}", flush=True)
-    print(f"{faults} faults in {options.seeds * len(every)} cases. Warnings: {pd.Series(kinds).value_counts().to_dict()}")
+    warned = pd.Series(kinds).value_counts().to_dict()
+    print(f"{faults} faults in {options.seeds * len(every)} cases. Warnings: {warned}")
     sys.exit(faults > 0)

@@ -54,7 +54,9 @@ class Case:
 
     @property
     def refusal(self):
-        return next((cause for pair, cause in REFUSED.items() if self.options >= set(pair)), None)
+        # A threshold that moves with the covariates leaves them out of the rate.
+        options = self.options - {"rate"} if self.has("moving") else self.options
+        return next((cause for pair, cause in REFUSED.items() if options >= set(pair)), None)
 
     @property
     def sign(self):

@@ -44,7 +44,7 @@ def beside_mle(bayes: Bayesian, periods: Any, prob: float, where: questions.Wher
     try:
         mle = mle_of(bayes)
         mle_levels = [
-            (mle if source is bayes else mle_of(source)).answer(ask(source.tail, some), prob)
+            (mle if source is bayes else mle_of(source)).answer(ask(source.tail, some).unguarded, prob)
             for source, some in bayes.shared_out(ask, periods)
         ]
     except FitError as error:

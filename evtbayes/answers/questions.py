@@ -170,6 +170,11 @@ class Question:
         for guard in self.guards:
             guard(named)
 
+    @property
+    def unguarded(self) -> "Question":
+        """For an estimate that is shown beside a posterior which has passed the guards."""
+        return replace(self, guards=())
+
     def at_estimates(self, estimates: Named) -> np.ndarray:
         """The answer for one value of each parameter, as (values, rows)."""
         with np.errstate(all="ignore"):

@@ -39,7 +39,11 @@ def compared_with(tail: Tail, place: Place, against: Sequence[str]) -> Place:
         )
     if place.table is None:
         raise DataError("Give the covariates of the event with --at.")
-    return counterpart(tail, place, _read(against, tail, "--against"))
+    named = _read(against, tail, "--against")
+    # At the terminal a whole number names a whole year, and any other one moment of it.
+    if named_place(tail, place.named | named).pooled != place.pooled:
+        raise DataError("--at and --against must both be for whole years, or both for one season.")
+    return counterpart(tail, place, named)
 
 
 def in_words(named: dict[str, Any]) -> str:

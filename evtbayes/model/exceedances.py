@@ -140,7 +140,8 @@ class RawSeries:
             side, argument = ("at least", "censored") if sign < 0 else ("at most", "censor_below")
             raise DataError(
                 f"A value known only to be {side} as large as given may or may not be beyond the threshold, "
-                f"so {argument}= cannot be used with the {self.tail} tail here. Move the threshold to the bound."
+                f"so {argument}= cannot be used with the {self.tail} tail here. "
+                "Move the threshold to the bound."
             )
         if count := int(np.isinf(far).sum() - np.isinf(far[beyond]).sum()):
             raise DataError(

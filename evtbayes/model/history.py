@@ -163,10 +163,11 @@ def with_history(gauged: Observations, history: Any) -> Observations:
     at_least, at_most = np.hstack([gauged.interval, [low, high]])
     changes: dict[str, Any] = {}
     if gauged.covariates is not None:
-        # The history's rows come first, so that the last row stays the latest gauged one.
+        # The last row must be the latest gauged one, since a history may leave the values without years.
         past = _covariates(history, rows, years, gauged)
-        changes["covariates"] = pd.concat([past, gauged.covariates], ignore_index=True)
-        changes["row"] = np.roll(np.arange(at_least.size), -low.size)
+        order = np.arange(len(gauged.values)) if when is None else np.argsort(when, kind="stable")
+        changes["covariates"] = pd.concat([past, gauged.covariates.iloc[order]], ignore_index=True)
+        changes["row"] = np.append(low.size + np.argsort(order), np.arange(low.size))
     dates = np.concatenate([each for each, _ in years])
     events = int(np.isfinite(low if gauged.direction > 0 else high).sum())
     return replace(

@@ -142,7 +142,7 @@ def _level(
             maximum = Maximum(timing.posterior.need_problem("Maximum likelihood"))
         except FitError:
             return np.full(3, np.nan)
-    found = Frequentist(maximum).answer(timing.question(period, place), answer.prob, method)
+    found = Frequentist(maximum).answer(timing.question(period, place).unguarded, answer.prob, method)
     return np.array([found[name].item() for name in ENDS])
 
 

@@ -344,7 +344,7 @@ class Fit(Answers):
             The file to write. A failure leaves any old file whole.
         periods, prob, at, over
             As for `return_level`. The opening sentence is about the longest period and the last row. By
-            default that is the data's last row; where covariates vary within a year, its last whole year.
+            default that is the data's latest row; where covariates vary within a year, its last whole year.
         title
             The page's heading; by default it names the data.
         layers

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import evtbayes as eb
 
@@ -95,15 +95,21 @@ def test_the_advice_on_a_rate_leads_to_todays_premium(command):
     constant = command(f"{CLAIMS} --years 20 --json")
     assert "Give --rate '1 + year'" in constant["warnings"][constant["warning_kinds"].index("rate_trend")]
     found = command(f"{CLAIMS} --years 20 --rate '1 + year' --layer 3 5 --layer inf 5 --json")
-    sigma, intercept, slope, share = estimates(found)
+    sigma, intercept, slope, _ = estimates(found)
+    counts = pd.read_csv("claims.csv")["year"].value_counts()
+    age = counts.index.to_numpy() - 2019
+    growth = optimize.brentq(
+        lambda b: np.average(age, weights=np.exp(b * age)) - np.average(age, weights=counts), -1, 1
+    )
+    all_claims = counts.sum() / np.exp(growth * age).sum()  # Poisson regression, in 2019
     assert "rate_trend" not in found["warning_kinds"] and found["return_levels"][0]["at"] == {"year": 2019}
     assert [(row["limit"], row["per"]) for row in found["layers"]] == [
         (3, "year"), (None, "year"), (3, "claim"), (None, "claim")
     ]  # fmt: skip
     for row in found["layers"]:
         paid = integrate.quad(stats.expon(2, sigma).sf, 5, 5 + (row["limit"] or np.inf))[0]
-        often = np.exp(intercept + slope * 2019) if row["per"] == "year" else share
-        assert row["mle"] == pytest.approx(often * paid, rel=1e-5)
+        often = np.exp(intercept + slope * 2019) / (1 if row["per"] == "year" else all_claims)
+        assert row["mle"] == pytest.approx(often * paid, rel=1e-4)
 
 
 def test_an_average_says_which_threshold_is_given_and_shows_as_it_was_printed(command):

@@ -62,9 +62,9 @@ def test_no_candidate_is_mostly_censored():
     assert (model.threshold_weights.index[-1] < X).sum() == 100
 
 
-def test_levels_short_of_any_threshold_are_refused(fit):
+def test_levels_short_of_every_threshold_are_refused(fit):
     with pytest.raises(eb.DataError, match="short of the threshold"):
-        fit.return_period(np.sort(X)[-100])
+        fit.return_period(np.sort(X)[-1100])
 
 
 def test_what_needs_one_threshold_says_so(fit):

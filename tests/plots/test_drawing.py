@@ -98,7 +98,7 @@ def test_plots_say_what_they_assume_or_lack():
     def drawn(name, **options):
         return plots.return_level(fit_of(name), new_axes(), **options)
 
-    assert "year = 1981 (the last row of the data)" in notes(drawn("topk_trend"))
+    assert "year = 1981 (the latest row of the data)" in notes(drawn("topk_trend"))
     assert "Levels at year = 2050." in notes(drawn("topk_trend", at={"year": 2050}))
     assert "year = 2050 (the last row asked for)" in notes(drawn("topk_trend", at={"year": [2000, 2050]}))
     assert "does not exist: the likelihood keeps rising" in notes(drawn("no_mle"))

@@ -11,6 +11,8 @@ from tests.release import second
 from tests.release.test_release import assert_names, assert_quartiles, assert_same
 
 PINS = json.loads((second.HERE / "pins-2.json").read_text())
+# Answers that the release had wrong. tests/together/ holds the right ones.
+CORRECTED = {("average process", "log_likelihood")}  # it left out the counts
 pytestmark = pytest.mark.filterwarnings("ignore::evtbayes.EVTWarning")
 
 
@@ -36,7 +38,8 @@ def test_maximum_likelihood_answers(name):
 def test_saved_fits_open_whole(name, tmp_path):
     with zipfile.ZipFile(second.HERE / "format-2.zip") as files:
         fit = eb.load(files.extract(f"{name}.nc", tmp_path))
-    assert_same(second.posterior_answers(name, fit), PINS["fits"][name]["saved"], 1e-5)
+    pinned = {key: each for key, each in PINS["fits"][name]["saved"].items() if (name, key) not in CORRECTED}
+    assert_same(second.posterior_answers(name, fit), pinned, 1e-5)
     assert repr(fit).split("\n\n")[0] == PINS["fits"][name]["text"].split("\n\n")[0]
 
 

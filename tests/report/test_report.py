@@ -187,7 +187,7 @@ def test_a_misfit_is_a_warning_and_a_true_model_is_not(words):
 
 def test_the_page_says_what_it_chose_or_lacks(words):
     assert "does not exist: the likelihood keeps rising" in words(fit_of("no_mle")).text
-    assert "last row of the data: year = 1981" in words(fit_of("topk_trend")).text
+    assert "latest row of the data: year = 1981" in words(fit_of("topk_trend")).text
     assert "where no value could be recorded" in words(fit_of("window")).text
     assert "A year's minimum falls below" in words(fit_of("minima")).text
     assert "1,000-year level is estimated" in words(fit_of("peaks_rare")).text

@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import evtbayes as eb
+from evtbayes.storage import FORMAT
 from evtbayes.storage import files as storage
 from tests.catalogue import AT, CATALOGUE, MAXIMA, YEARS
 
@@ -108,8 +109,8 @@ def test_bad_files(tmp_path):
         path.write_bytes(content)
         with pytest.raises(eb.DataError, match=cause):
             eb.load(path)
-    with pytest.raises(eb.DataError, match="format 3, newer"):
-        eb.load(rewritten(path, lambda tree: tree.attrs.update(evtbayes_format=3)))
+    with pytest.raises(eb.DataError, match=f"format {FORMAT + 1}, newer"):
+        eb.load(rewritten(path, lambda tree: tree.attrs.update(evtbayes_format=FORMAT + 1)))
     with pytest.raises(eb.DataError, match="no such file"):
         eb.load(tmp_path / "absent.nc")
 

@@ -47,7 +47,11 @@ def test_monthly_maxima_of_a_seasonal_river(dated):
 
 
 Y = np.random.default_rng(1).gumbel(10, 2, 3000)
-LABELS = {"a": np.arange(3000).astype(str).astype(object) + "x", "b": np.arange(3000) % 40, "c": np.arange(3000) // 75}
+LABELS = {
+    "a": np.arange(3000).astype(str).astype(object) + "x",
+    "b": np.arange(3000) % 40,
+    "c": np.arange(3000) // 75,
+}
 
 
 @pytest.mark.parametrize(
@@ -59,7 +63,11 @@ LABELS = {"a": np.arange(3000).astype(str).astype(object) + "x", "b": np.arange(
         lambda: eb.Regional(Y.reshape(30, 100)).fit(10**6),
         lambda: eb.BlockMaxima(Y, data=LABELS, mu="a"),
         lambda: eb.BlockMaxima(Y, data=LABELS, mu="C(b):C(c)"),
-        lambda: eb.BlockMaxima(Y[:50], data={"b": range(50)}, mu="b").fit().return_level(9, at={"b": range(10**5)}),
+        lambda: (
+            eb.BlockMaxima(Y[:50], data={"b": range(50)}, mu="b")
+            .fit()
+            .return_level(9, at={"b": range(10**5)})
+        ),
     ],
 )
 def test_sizes_past_the_limits(ask):

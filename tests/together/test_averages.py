@@ -40,7 +40,11 @@ def test_every_other_question_too(fit):
 
 def test_the_terminal_and_the_report(fit, tmp_path, command):  # noqa: F811
     fit.save(tmp_path / "fit.nc")
-    assert [row["period"] for row in command(f"show {tmp_path}/fit.nc --json")["return_levels"]] == [10, 50, 100]
+    assert [row["period"] for row in command(f"show {tmp_path}/fit.nc --json")["return_levels"]] == [
+        10,
+        50,
+        100,
+    ]
     printed = command(f"show {tmp_path}/fit.nc --json --periods 0.1 2 100 --report {tmp_path}/page.html")
     levels = [row["estimate"] for row in printed["return_levels"]]
     assert levels == pytest.approx(fit.return_level([2, 100])["estimate"].values)
@@ -51,7 +55,9 @@ def test_the_terminal_and_the_report(fit, tmp_path, command):  # noqa: F811
 def test_a_point_process_is_judged_on_its_counts_too():
     years = np.repeat(np.arange(1981, 2021), 50)
     x = pd.Series(excesses(1, years.size) + (years - 1981) / 2)
-    fit = eb.PointProcess(x, "average", 50, data={"year": years}, mu="1 + year", thresholds=[30, 40]).fit(100, random_seed=1)
+    fit = eb.PointProcess(x, "average", 50, data={"year": years}, mu="1 + year", thresholds=[30, 40]).fit(
+        100, random_seed=1
+    )
     draw = {name: values[0] for name, values in fit.posterior.named.items()}
     law = stats.genextreme(-draw["xi"], draw["mu_intercept"] + draw["mu_year"] * years, draw["sigma"])
     expected = (law.logpdf(x) - law.logcdf(x))[x > 40].sum() + law.logcdf(40).sum() / 50

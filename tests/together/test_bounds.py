@@ -15,7 +15,9 @@ TENTHS = (10 * excesses(1, 5000)).round()
 
 @given(st.integers(50, 250), st.sampled_from([None, 0.1]), st.sampled_from([None, 2]))
 def test_a_hair_over_the_threshold_is_not_over_it(tenths, rounding, run):
-    noisy, exact = (eb.Peaks(x, tenths / 10, 100, rounding=rounding, run=run) for x in (TENTHS * 0.1, TENTHS / 10))
+    noisy, exact = (
+        eb.Peaks(x, tenths / 10, 100, rounding=rounding, run=run) for x in (TENTHS * 0.1, TENTHS / 10)
+    )
     assert noisy.values == pytest.approx(exact.values)
     assert noisy.observations.exceedances == tenths_over(tenths)
     assert eb.records.decluster(TENTHS * 0.1, tenths / 10, 0).size == tenths_over(tenths)
@@ -72,5 +74,8 @@ def test_a_truncation_of_rounded_values_is_noticed(true_bound, advice):
 
 def test_large_values_may_be_censored_in_a_fit_of_troughs():
     x = 100 - excesses(1, 2000)
-    plain, capped = eb.Peaks(x, 85, 50, tail="lower"), eb.Peaks(np.minimum(x, 95), 85, 50, tail="lower", censored=x >= 95)
+    plain, capped = (
+        eb.Peaks(x, 85, 50, tail="lower"),
+        eb.Peaks(np.minimum(x, 95), 85, 50, tail="lower", censored=x >= 95),
+    )
     assert capped.mle().loglik == pytest.approx(plain.mle().loglik)

@@ -75,7 +75,11 @@ def test_converted_values_lose_their_old_units():
     flow.attrs["units"] = "cfs"
     maxima = block_maxima(flow)
     converted = maxima * 0.0283
-    assert [eb.BlockMaxima(y).observations.units for y in (maxima, maxima[5:], converted)] == ["cfs", "cfs", ""]
+    assert [eb.BlockMaxima(y).observations.units for y in (maxima, maxima[5:], converted)] == [
+        "cfs",
+        "cfs",
+        "",
+    ]
     converted.attrs["units"] = "m3/s"
     assert eb.BlockMaxima(converted).observations.units == "m3/s"
 
@@ -89,8 +93,8 @@ def test_converted_values_lose_their_old_units():
     ],
 )
 def test_blocks_of_unknown_length_are_not_called_years(ask, recwarn):
-    maxima = block_maxima(FLOWS["A"].to_numpy(), block_size=487)
-    ask(eb.BlockMaxima(maxima, per_year=0.75).fit(250, random_seed=1))
+    maxima = block_maxima(FLOWS["A"].to_numpy()[:14_600], block_size=365)
+    ask(eb.BlockMaxima(maxima, per_year=1).fit(250, random_seed=1))
     assert kinds(recwarn) == []
     ask(eb.BlockMaxima(maxima).fit(250, random_seed=1))
     assert kinds(recwarn) == ["not_years"]

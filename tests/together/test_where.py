@@ -30,10 +30,10 @@ def test_one_claims_premium_follows_the_share_of_large_claims(inflation, growth)
 
 @pytest.fixture(scope="module")
 def rising():
-    """From 0.05 peaks a year in 1921 to 7 in 2020."""
-    dates = event_dates(1, 7 * np.exp(0.05 * np.arange(-99, 1)), 1921)
+    """From 0.4 peaks a year in 1961 to 7 in 2020."""
+    dates = event_dates(1, 7 * np.exp(0.05 * np.arange(-59, 1)), 1961).insert(0, pd.Timestamp("1961"))
     peaks = pd.Series(10 + excesses(2, dates.size), dates)
-    return eb.Peaks(peaks, 10, years=100, rate="1 + year").fit(500, random_seed=1)
+    return eb.Peaks(peaks, 10, years=60, rate="1 + year").fit(500, random_seed=1)
 
 
 @pytest.mark.parametrize("estimator", [lambda fit: fit, lambda fit: fit.model.mle()])
@@ -41,11 +41,11 @@ def test_guards_use_the_rate_at_the_place(rising, estimator):
     result = estimator(rising)
     assert result.largest_claims(2, at={"year": 2020.5})["estimate"] > 20
     with pytest.raises(eb.DataError, match="peaks a year"):
-        result.largest_claims(2, at={"year": [1950.5, 2020.5]})
-    # The record as a whole has 1.4 peaks a year, which is too few for this.
-    assert covers(result.return_level(0.5, at={"year": 2020.5}), 10 + 80 * (3.5**0.1 - 1))
+        result.largest_claims(2, at={"year": [1965.5, 2020.5]})
+    # The record as a whole has 2.3 peaks a year, which is too few for this.
+    assert covers(result.return_level(0.3, at={"year": 2020.5}), 10 + 80 * (2.1**0.1 - 1))
     with pytest.raises(eb.DataError, match="too short"):
-        result.return_level(0.5, at={"year": 1950.5})
+        result.return_level(0.3, at={"year": 1965.5})
 
 
 def test_expected_shortfall_is_refused_in_a_quiet_season():
@@ -59,7 +59,9 @@ def test_expected_shortfall_is_refused_in_a_quiet_season():
 
 def test_a_premium_is_guarded_by_the_stations_own_values():
     sizes = np.array([10, 30, 100, 300, 1000])
-    fit = eb.Regional(pd.DataFrame(sizes * np.random.default_rng(1).gumbel(1, 0.2, (40, 5)))).fit(250, random_seed=1)
+    fit = eb.Regional(pd.DataFrame(sizes * np.random.default_rng(1).gumbel(1, 0.2, (40, 5)))).fit(
+        250, random_seed=1
+    )
     assert covers(fit.layer_premium(5, 12, per="year", at={"station": 0}), 2 * (np.exp(-1) - np.exp(-3.5)))
     with pytest.raises(eb.DataError, match="cannot count values short of"):
         fit.layer_premium(5, 12, per="year", at={"station": 4})
@@ -99,7 +101,9 @@ def test_the_latest_year_is_found_in_any_order(tmp_path, command):  # noqa: F811
 
 def test_draws_by_month_are_pooled_into_a_year_everywhere(tmp_path, command):  # noqa: F811
     draws = np.random.default_rng(1).normal([10.0] * 11 + [20], 0.01, (4, 200, 12))
-    fit = eb.from_draws(xr.DataArray(draws, {"month": range(1, 13)}, ("chain", "draw", "month")), 1, 0, per_year=12)
+    fit = eb.from_draws(
+        xr.DataArray(draws, {"month": range(1, 13)}, ("chain", "draw", "month")), 1, 0, per_year=12
+    )
     fit.save(tmp_path / "fit.nc")
     (row,) = command(f"show {tmp_path}/fit.nc --periods 100 --json")["return_levels"]
     assert row["annual"] and row["estimate"] == pytest.approx(20 - np.log(-np.log(0.99)), abs=0.01)
@@ -111,8 +115,12 @@ def test_draws_by_month_are_pooled_into_a_year_everywhere(tmp_path, command):  #
 def test_a_season_without_peaks_is_still_part_of_the_year():
     wet = DAYS.month.isin([11, 12, 1, 2])
     seasons = np.where(wet, "wet", np.where(DAYS.month.isin([6, 7]), "dry", "mild"))
-    rain = pd.Series(np.random.default_rng(1).exponential(pd.Series(seasons).map({"wet": 10, "mild": 6, "dry": 1})), DAYS)
-    fit = eb.Peaks(rain, 35, family="exponential", data={"s": seasons}, sigma="s", rate="s").fit(500, random_seed=1)
+    rain = pd.Series(
+        np.random.default_rng(1).exponential(pd.Series(seasons).map({"wet": 10, "mild": 6, "dry": 1})), DAYS
+    )
+    fit = eb.Peaks(rain, 35, family="exponential", data={"s": seasons}, sigma="s", rate="s").fit(
+        500, random_seed=1
+    )
     # The other seasons add under 1% to the count of the 120 wet days.
     assert covers(fit.return_level(100, over={"s": seasons[:365]}), 10 * np.log(120 * 100))
     with pytest.raises(eb.DataError, match="No peak fell at s = dry"):
@@ -132,7 +140,9 @@ def test_scaling_by_a_covariate_far_from_zero_is_refused_with_its_cure():
     with pytest.raises(eb.DataError, match=r"scale_by='center\(g\)'"):
         eb.BlockMaxima(rain, data={"g": GMST + 1e4}, scale_by="g")
     near, far = (
-        eb.BlockMaxima(rain, data={"g": GMST + shift}, scale_by=formula).mle().return_level(100, at={"g": shift})
+        eb.BlockMaxima(rain, data={"g": GMST + shift}, scale_by=formula)
+        .mle()
+        .return_level(100, at={"g": shift})
         for shift, formula in ((0, "g"), (1e4, "center(g)"))
     )
     xr.testing.assert_allclose(near.drop_vars("g"), far.drop_vars("g"), rtol=1e-3)
