@@ -42,7 +42,7 @@ def widths(family, values, years, rng):
     """One fit under the widest prior, resampled for the others, so that all see the same samples."""
     model = model_of(family, values, years, {"xi": eb.priors.normal(0, max(WIDTHS))})
     posterior = model.fit(draws=500, sampler="direct", random_seed=rng).posterior.named
-    question, found = questions.return_level(model.problem.tail, PERIOD, questions.Where()), {}
+    question, found = questions.return_level(model.density.tail, PERIOD, questions.Where()), {}
     for width in WIDTHS:
         total = np.exp(posterior["xi"] ** 2 / 2 * (max(WIDTHS) ** -2 - width**-2)).cumsum()
         kept = np.searchsorted(total / total[-1], (np.arange(total.size) + rng.random()) / total.size)

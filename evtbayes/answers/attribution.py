@@ -8,8 +8,8 @@ import xarray as xr
 
 from evtbayes.answers.questions import Setting, Where, as_true, bounded, periods_of
 from evtbayes.checks import as_number
-from evtbayes.core.law import Named
-from evtbayes.core.tail import Tail
+from evtbayes.core.distribution import Named
+from evtbayes.core.tail_model import TailModel
 from evtbayes.errors import DataError, warn
 
 QUANTITIES = ("period_at", "period_against", "probability_ratio", "change", "relative_change")
@@ -23,7 +23,7 @@ class Attribution:
     against: Setting
 
     @classmethod
-    def of(cls, tail: Tail, level: Any, at: Any, against: Any) -> "Attribution":
+    def of(cls, tail: TailModel, level: Any, at: Any, against: Any) -> "Attribution":
         if tail.regression.covariates is None:
             raise DataError(
                 "Attribution compares two values of a covariate; give the model one, as in mu='1 + gmst'."
@@ -49,7 +49,7 @@ class Attribution:
         factual, counterfactual = self.at.curve(named), self.against.curve(named)
         observations = self.at.tail.observations
         level = as_true(observations, np.full((1, 1, 1), self.level))
-        now, then = factual.chance(level), counterfactual.chance(level)
+        now, then = factual.probability(level), counterfactual.probability(level)
         # An event past the end point has the period of the end point, so then the two end points are
         # compared.
         rarity = np.maximum(now, 1e-300)
@@ -65,7 +65,7 @@ class Attribution:
         observations = self.at.tail.observations
         level = as_true(observations, np.full((1, 1, 1), self.level))
         if (bound := observations.censor_below) is not None:
-            rarity = np.maximum(self.at.curve(named).chance(level), 1e-300)
+            rarity = np.maximum(self.at.curve(named).probability(level), 1e-300)
             at_bound = bounded(observations, self.against.curve(named).level(rarity)) <= bound
             if self.level <= bound or at_bound.mean(axis=-1).max() > 0.1:
                 warn(
@@ -73,10 +73,10 @@ class Attribution:
                     "smaller than the shift of the distribution. The periods and their ratio hold.",
                     "at_bound",
                 )
-        if (threshold := self.against.counting.threshold) is None:
+        if (threshold := self.against.exceedance_rate.threshold) is None:
             return
-        most = self.against.curve(named).chance(np.reshape(threshold, (1, -1, 1)))
-        if (self.at.curve(named).chance(level) > most).mean(axis=-1).max() > 0.1:
+        most = self.against.curve(named).probability(np.reshape(threshold, (1, -1, 1)))
+        if (self.at.curve(named).probability(level) > most).mean(axis=-1).max() > 0.1:
             warn(
                 "Under against=, an event this common would fall short of the threshold, where the model "
                 "says nothing, so do not rely on the change. The periods and their ratio hold.",
@@ -90,5 +90,5 @@ class Attribution:
             name: (list(shape), array.reshape(list(shape.values()))) for name, array in variables.items()
         }
         return xr.Dataset(
-            arrays, {"quantity": list(QUANTITIES), **self.at.places.dims}, {"level": self.level}
+            arrays, {"quantity": list(QUANTITIES), **self.at.new_data.dims}, {"level": self.level}
         )

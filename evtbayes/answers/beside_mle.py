@@ -33,12 +33,12 @@ def _level_rows(levels: xr.Dataset) -> pd.DataFrame:
 
 def mle_of(source: Bayesian) -> Frequentist:
     """For an average over thresholds, that of the weightiest."""
-    return Frequentist(Maximum(source.posterior.need_problem("A comparison with maximum likelihood")))
+    return Frequentist(Maximum(source.posterior.need_density("A comparison with maximum likelihood")))
 
 
 def beside_mle(bayes: Bayesian, periods: Any, prob: float, where: questions.Where) -> pd.DataFrame:
     posterior, ask = bayes.posterior, partial(questions.return_level, where=where)
-    problem = posterior.need_problem("A comparison with maximum likelihood")
+    density = posterior.need_density("A comparison with maximum likelihood")
     levels = bayes.ask(ask, periods, prob)
     table = pd.concat([bayes.parameters(prob), _level_rows(levels)])
     try:
@@ -54,7 +54,7 @@ def beside_mle(bayes: Bayesian, periods: Any, prob: float, where: questions.Wher
         return table
     for message in mle.maximum.warnings:
         warn(message)
-    parameters, observations = mle.parameters(prob), problem.observations
+    parameters, observations = mle.parameters(prob), density.observations
     if posterior.candidates:
         parameters.loc["threshold"] = [observations.threshold, np.nan, np.nan]
         table.attrs["note"] = (
@@ -64,7 +64,7 @@ def beside_mle(bayes: Bayesian, periods: Any, prob: float, where: questions.Wher
     table[list(_MLE_COLUMNS.values())] = classical_side[list(_MLE_COLUMNS)].to_numpy()
     if observations.family == "gumbel" and observations.one_sample and observations.at_least is None:
         unbiased = weissman(observations.values[0], method="mvue", tail=observations.tail)
-        reach = posterior.tail.counting("year").typical_variate(1 / levels["period"].values)
+        reach = posterior.tail.exceedance_rate("year").typical_variate(1 / levels["period"].values)
         mvue_levels = unbiased.loc + observations.direction * unbiased.scale * reach
         table["mvue"] = [unbiased.loc, unbiased.scale, *np.repeat(mvue_levels, levels.sizes.get("at", 1))]
     return table

@@ -39,7 +39,10 @@ def formatted(table: pd.DataFrame) -> pd.DataFrame:
             _rounded(row[np.logical_not(is_chance)], gaps.min() if gaps.size else None, "se" not in table)
         )
         rows.append(
-            [number(x, 2) if chance else next(texts) for x, chance in zip(row, is_chance, strict=True)]
+            [
+                number(x, 2) if probability else next(texts)
+                for x, probability in zip(row, is_chance, strict=True)
+            ]
         )
     return pd.DataFrame(rows, table.index, table.columns)
 

@@ -17,8 +17,8 @@ from evtbayes.answers.questions import Question, Setting, Where
 from evtbayes.answers.summaries import interval_of, summarise, summary_arrays
 from evtbayes.checks import as_number, as_probability
 from evtbayes.core.posterior import Candidate, Posterior
-from evtbayes.core.problem import Problem
-from evtbayes.core.tail import Tail
+from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.tail_model import TailModel
 from evtbayes.errors import DataError, EVTWarning, FitError, ShortOfTail, warn
 from evtbayes.inference.maximum import Maximum, Quantities, stacked
 from evtbayes.inference.sampling import Settings, mixed_tail, sample, sample_mixture
@@ -26,7 +26,7 @@ from evtbayes.inference.sampling import Settings, mixed_tail, sample, sample_mix
 ENDS = ("estimate", "lower", "upper")
 
 # From a tail, and the periods, levels or other values asked about.
-type Asking = Callable[[Tail, Any], Question]
+type Asking = Callable[[TailModel, Any], Question]
 
 
 def _refuse(method: str | None) -> None:
@@ -34,15 +34,15 @@ def _refuse(method: str | None) -> None:
         raise DataError("method= chooses among an MLE's intervals; a Fit's come from the posterior.")
 
 
-def _of_single_values(problem: Problem) -> Problem:
-    observations = problem.observations
+def _of_single_values(density: PosteriorDensity) -> PosteriorDensity:
+    observations = density.observations
     if observations.all_exceedances is None and observations.exceedances > len(observations.values):
         warn(
             "This fit keeps only the peaks of its clusters, which are larger than single values, so this "
             "answer is too extreme. Build the model again from the whole series, with run=.",
             "cluster_peaks",
         )
-    return problem.of_single_values
+    return density.of_single_values
 
 
 @dataclass(frozen=True)
@@ -51,16 +51,16 @@ class Bayesian:
     _lower_averages: dict[int, "Bayesian"] = field(default_factory=dict, repr=False, compare=False)
 
     @property
-    def tail(self) -> Tail:
+    def tail(self) -> TailModel:
         return self.posterior.tail
 
     def per_value(self) -> "Bayesian":
         """What answers questions about one observation."""
-        problems: list[Any] = [candidate.problem for candidate in self.posterior.candidates] or [
-            self.posterior.problem
+        densities: list[Any] = [candidate.density for candidate in self.posterior.candidates] or [
+            self.posterior.density
         ]
-        same = all(problem is None or _of_single_values(problem) is problem for problem in problems)
-        if not same and len(problems) > 1 and self.tail.observations.formulas:
+        same = all(density is None or _of_single_values(density) is density for density in densities)
+        if not same and len(densities) > 1 and self.tail.observations.formulas:
             warn("This answer for one value takes the weightiest threshold alone.", "one_threshold")
         return self if same else self._discounted
 
@@ -70,17 +70,17 @@ class Bayesian:
         settings = Settings(posterior.shape[1], posterior.shape[0], "direct", posterior.run.seed)
         if posterior.candidates and not posterior.observations.formulas:
             singles = [
-                Candidate(problem.of_single_values, weight) for problem, weight in posterior.candidates
+                Candidate(density.of_single_values, weight) for density, weight in posterior.candidates
             ]
             return Bayesian(sample_mixture(singles, settings))
-        return Bayesian(sample(posterior.need_problem("This question").of_single_values, settings))
+        return Bayesian(sample(posterior.need_density("This question").of_single_values, settings))
 
-    def reaching(self, ask: Callable[[Tail], Question]) -> "Bayesian":
+    def reaching(self, ask: Callable[[TailModel], Question]) -> "Bayesian":
         """What answers a question: for an average over thresholds, the average of those that can."""
         candidates = self.posterior.candidates
         if not candidates:
             return self
-        thresholds = [problem.observations.threshold for problem, _ in candidates]
+        thresholds = [density.observations.threshold for density, _ in candidates]
         drawn = thresholds.index(self.tail.observations.threshold) + 1
         for count in range(drawn, 0, -1):
             try:
@@ -141,8 +141,8 @@ class Bayesian:
         _refuse(method)
         arrays = summary_arrays(question, self.posterior.named, prob) | {"mle": np.full((1, 1), np.nan)}
         try:
-            if self.posterior.problem is not None:
-                arrays["mle"] = question.at_estimates(Maximum(self.posterior.problem).estimates)
+            if self.posterior.density is not None:
+                arrays["mle"] = question.at_estimates(Maximum(self.posterior.density).estimates)
         except FitError as error:
             warn(str(error), "no_mle")
         if (infinite := arrays["prob_infinite"].max()) > 0.01:
@@ -170,9 +170,9 @@ class Bayesian:
         # The years of a path share the life equally, as the seasons of a year do.
         life = where if where.at is None else Where(over=where.at)
         levels = np.array([
-            self._design_level(life, as_number(span, "years", positive=True), as_probability(chance, "risk"))
+            self._design_level(life, as_number(span, "years", positive=True), as_probability(probability, "risk"))
             for span in lives.tolist()
-            for chance in risks.tolist()
+            for probability in risks.tolist()
         ])  # fmt: skip
         if setting.is_one_season and where.at is not None:
             questions.warn_of_one_season()
@@ -182,7 +182,7 @@ class Bayesian:
         found = question.dataset({"estimate": question.bounded(levels)})["estimate"]
         result = xr.DataArray(
             found.values.reshape(lives.size, risks.size, *found.shape[1:]),
-            [("years", lives), ("risk", risks), *pooled.places.dims.items()],
+            [("years", lives), ("risk", risks), *pooled.new_data.dims.items()],
             name="design_level",
             attrs=found.attrs,
         )
@@ -191,7 +191,7 @@ class Bayesian:
         )
 
     def _design_level(self, where: Where, years: float, risk: float) -> np.ndarray:
-        def ask(tail: Tail) -> Question:
+        def ask(tail: TailModel) -> Question:
             return questions.yearly_levels(Setting.of(tail, "year", where), years, risk)
 
         source = self.reaching(ask)
@@ -237,13 +237,13 @@ class Frequentist:
     maximum: Maximum
 
     @property
-    def tail(self) -> Tail:
-        return self.maximum.problem.tail
+    def tail(self) -> TailModel:
+        return self.maximum.density.tail
 
     def per_value(self) -> "Frequentist":
         """What answers questions about one observation."""
-        problem = _of_single_values(self.maximum.problem)
-        return self if problem is self.maximum.problem else Frequentist(Maximum(problem))
+        density = _of_single_values(self.maximum.density)
+        return self if density is self.maximum.density else Frequentist(Maximum(density))
 
     def parameters(self, prob: float = 0.95, method: str = "profile") -> pd.DataFrame:
         return pd.DataFrame(

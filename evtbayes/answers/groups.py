@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 import xarray as xr
 
-from evtbayes.core.margins import bounds_of, margin_of, replicate
+from evtbayes.core.observed import as_observed, bounds_of, replicate
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
 
@@ -30,11 +30,11 @@ def sampled_groups(posterior: Posterior) -> dict[str, xr.Dataset]:
 
 def prior(posterior: Posterior) -> dict[str, xr.Dataset]:
     """The group of the prior's draws, if it has any."""
-    if posterior.problem is not None and not posterior.candidates:
+    if posterior.density is not None and not posterior.candidates:
         with suppress(DataError):
-            drawn = posterior.problem.prior_draws(np.random.default_rng([posterior.run.seed, 4]), 1000)
+            drawn = posterior.density.prior_draws(np.random.default_rng([posterior.run.seed, 4]), 1000)
             variables = {
-                name: (("chain", "draw"), drawn[name][None]) for name in posterior.problem.parameters
+                name: (("chain", "draw"), drawn[name][None]) for name in posterior.density.parameters
             }
             return {"prior": xr.Dataset(variables, {"chain": [0], "draw": np.arange(1000)})}
     return {}
@@ -43,24 +43,29 @@ def prior(posterior: Posterior) -> dict[str, xr.Dataset]:
 def posterior_predictive(posterior: Posterior, rng: np.random.Generator) -> xr.Dataset:
     posterior.need_values("A replicate")
     with np.errstate(all="ignore"):
-        law = posterior.tail.fitted_law(posterior.named)
-        return _by_draw(posterior, replicate(posterior.observations, law, rng, int(np.prod(posterior.shape))))
+        distribution = posterior.tail.fitted_distribution(posterior.named)
+        return _by_draw(
+            posterior, replicate(posterior.observations, distribution, rng, int(np.prod(posterior.shape)))
+        )
 
 
 def log_likelihood(posterior: Posterior) -> xr.Dataset:
-    problem, observations = posterior.need_problem("log_likelihood"), posterior.observations
+    density, observations = posterior.need_density("log_likelihood"), posterior.observations
     with np.errstate(all="ignore"):
         if posterior.candidates and observations.kind == "process":
             # Its parameters hold at any threshold, so every draw has counts beyond the most extreme.
-            problem = next(each for each, _ in posterior.candidates if each.observations is observations)
+            density = next(each for each, _ in posterior.candidates if each.observations is observations)
         if not posterior.candidates or observations.kind == "process":
-            pointwise = problem.likelihood.pointwise(list(problem.parameters.theta(posterior.named)))
-            return _by_draw(posterior, pointwise + problem.unit_terms[:, None])
+            pointwise = density.likelihood.pointwise(list(density.parameters.theta(posterior.named)))
+            return _by_draw(posterior, pointwise + density.unit_terms[:, None])
         # The thresholds share only the peaks beyond the most extreme, given that they are.
-        margin = margin_of(observations, posterior.tail.fitted_law(posterior.named), bounds_of(observations))
+        observed = as_observed(
+            observations, posterior.tail.fitted_distribution(posterior.named), bounds_of(observations)
+        )
         low, high = observations.interval[..., None]
         return _by_draw(
-            posterior, np.log(np.where(low == high, margin.density(low), margin.cdf(high) - margin.cdf(low)))
+            posterior,
+            np.log(np.where(low == high, observed.density(low), observed.cdf(high) - observed.cdf(low))),
         )
 
 
@@ -97,15 +102,15 @@ def loo_pit(posterior: Posterior) -> xr.DataArray:
 
 
 def log_prior(posterior: Posterior) -> xr.Dataset:
-    problem, named = posterior.need_problem("log_prior"), posterior.named
+    density, named = posterior.need_density("log_prior"), posterior.named
     if posterior.candidates:
         raise DataError(
             "An average over thresholds has a prior for each. Fit one threshold to study the prior."
         )
-    factors = problem.prior.factors(named)
+    factors = density.prior.factors(named)
     # Parameters with the same tally are multiples of each other, and have one prior between them.
-    for name in {count.tally: name for name, count in reversed(problem.counts.items())}.values():
-        factors[name] = problem.counts[name].log_prior(named[name])
+    for name in {count.tally: name for name, count in reversed(density.counts.items())}.values():
+        factors[name] = density.counts[name].log_prior(named[name])
     size = int(np.prod(posterior.shape))
     return posterior.labelled(
         {name: (np.zeros(size) + f).reshape(posterior.shape) for name, f in factors.items()}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from evtbayes.core.tail import Tail
+from evtbayes.core.tail_model import TailModel
 
 # Of the median excess: a threshold that strays further from its regression follows the covariates loosely.
 _LOOSE = 0.1
@@ -16,13 +16,13 @@ class Followed(NamedTuple):
     is_loose: bool
 
 
-def follows_covariates(tail: Tail) -> bool:
+def follows_covariates(tail: TailModel) -> bool:
     """Whether the places of a model have a column `threshold`."""
     observations = tail.observations
     return observations.kind == "peaks" and observations.thresholds is not None and not tail.labels
 
 
-def followed(tail: Tail, before: pd.DataFrame, after: pd.DataFrame) -> Followed:
+def followed(tail: TailModel, before: pd.DataFrame, after: pd.DataFrame) -> Followed:
     """The thresholds of the rows `before`, once their other covariates are changed to those of `after`.
 
     The model keeps the threshold of each peak, and not the rule that gave it, so the rule is found by least
@@ -54,7 +54,7 @@ def _seen_thresholds(known: pd.DataFrame, rows: pd.DataFrame) -> np.ndarray | No
     return None if seen.isna().any() else seen.to_numpy()
 
 
-def _terms(tail: Tail, rows: pd.DataFrame) -> np.ndarray:
+def _terms(tail: TailModel, rows: pd.DataFrame) -> np.ndarray:
     """The numeric covariates themselves, and the terms of the formulas."""
     places = tail.regression.locate(rows)
     numbers = pd.DataFrame(places.table).drop(columns="threshold").select_dtypes(float)

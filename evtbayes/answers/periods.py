@@ -3,7 +3,7 @@
 import numpy as np
 
 from evtbayes.core.posterior import Candidate
-from evtbayes.core.tail import Tail
+from evtbayes.core.tail_model import TailModel
 
 USUAL_PERIODS = (10, 50, 100)
 
@@ -17,6 +17,6 @@ def round_periods(highest: float, per_value: bool = False) -> list[float]:
     return [float(first * step) for step in ((1, 10, 100) if per_value else (1, 5, 10))]
 
 
-def widest_tail(tail: Tail, candidates: tuple[Candidate, ...]) -> Tail:
+def widest_tail(tail: TailModel, candidates: tuple[Candidate, ...]) -> TailModel:
     """That which says what can be asked: for an average over thresholds, the lowest one's."""
-    return candidates[0].problem.tail if candidates else tail
+    return candidates[0].density.tail if candidates else tail

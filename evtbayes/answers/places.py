@@ -12,7 +12,7 @@ import pandas as pd
 from evtbayes.answers.moving_threshold import followed, follows_covariates
 from evtbayes.answers.questions import Where
 from evtbayes.core.covariates import as_table
-from evtbayes.core.tail import Tail
+from evtbayes.core.tail_model import TailModel
 from evtbayes.errors import DataError, warn
 
 _MIDNIGHT = re.compile(r"(?<=\d)T00:00:00[.0]*$")  # as given draws label their dates
@@ -75,7 +75,7 @@ def _describe(name: str, column: pd.Series) -> str:
     return f"{name} from {low:z.10g} to {high:z.10g}"
 
 
-def latest(tail: Tail) -> dict[str, Any]:
+def latest(tail: TailModel) -> dict[str, Any]:
     """The covariates at the end of the record, in whatever order its rows were given."""
     observations, known = tail.observations, pd.DataFrame(tail.regression.covariates)
     row = len(known) - 1
@@ -96,7 +96,7 @@ def latest(tail: Tail) -> dict[str, Any]:
     return {str(name): value for name, value in covariates.items()}
 
 
-def default_place(tail: Tail) -> Place:
+def default_place(tail: TailModel) -> Place:
     """The last whole year of seasons, or else the end of the record. Draws keep all their own labels."""
     known = tail.regression.covariates
     if known is not None and tail.season_labels:
@@ -108,7 +108,7 @@ def default_place(tail: Tail) -> Place:
     return Place(tail.regression.locate(latest(tail)).table, False, "the latest row of the data")
 
 
-def named_place(tail: Tail, named: Mapping[str, Any]) -> Place:
+def named_place(tail: TailModel, named: Mapping[str, Any]) -> Place:
     """The default place, with some covariates at given values. It stays a year unless those name a season."""
     default = default_place(tail)
     if tail.labels:
@@ -129,8 +129,8 @@ def named_place(tail: Tail, named: Mapping[str, Any]) -> Place:
     return Place(rows.tail(1).assign(**named))
 
 
-def _seasonal_terms(tail: Tail, year: pd.DataFrame) -> set[tuple[str, int]]:
-    """The columns of the design that change through `year` as they do in `Tail.seasons`."""
+def _seasonal_terms(tail: TailModel, year: pd.DataFrame) -> set[tuple[str, int]]:
+    """The columns of the design that change through `year` as they do in `TailModel.seasons`."""
     within, overall = (tail.regression.locate(rows).design for rows in (year, tail.regression.covariates))
     return {
         (name, int(column))
@@ -140,7 +140,7 @@ def _seasonal_terms(tail: Tail, year: pd.DataFrame) -> set[tuple[str, int]]:
 
 
 def _with_threshold(
-    tail: Tail, before: pd.DataFrame, after: pd.DataFrame, quiet: bool = False
+    tail: TailModel, before: pd.DataFrame, after: pd.DataFrame, quiet: bool = False
 ) -> pd.DataFrame:
     if not follows_covariates(tail) or after.equals(before):
         return after
@@ -154,7 +154,7 @@ def _with_threshold(
     return after.assign(threshold=thresholds)
 
 
-def places_of(tail: Tail, at: Any = None, over: Any = None) -> list[Place]:
+def places_of(tail: TailModel, at: Any = None, over: Any = None) -> list[Place]:
     """Those asked for, or the default; one for each row, and for each of the draws' own labels."""
     if at is not None and over is not None:
         raise DataError("Give at= for an answer at each row, or over= for a year made of the rows; not both.")
@@ -189,7 +189,7 @@ def joined(places: Sequence[Place]) -> list[Where]:
     return [Where(at=pd.concat([place.table for place in places], ignore_index=True))]
 
 
-def is_one_season(tail: Tail, place: Place) -> bool:
+def is_one_season(tail: TailModel, place: Place) -> bool:
     """Whether the year asked about is all like one of its seasons, so that its level is not annual."""
     if place.table is None:
         return False
@@ -198,7 +198,7 @@ def is_one_season(tail: Tail, place: Place) -> bool:
     return tail.seasons is not None and len(place.table.drop_duplicates()) == 1
 
 
-def own_values(tail: Tail, place: Place) -> np.ndarray:
+def own_values(tail: TailModel, place: Place) -> np.ndarray:
     """A mask of the blocks or peaks that belong to the place: of given draws by station, that station's."""
     observations = tail.observations
     if tail.labels and place.table is not None and observations.covariates is not None:
@@ -212,7 +212,7 @@ def own_values(tail: Tail, place: Place) -> np.ndarray:
     return np.ones(len(observations.values), dtype=bool)
 
 
-def is_seasonal(tail: Tail, name: str) -> bool:
+def is_seasonal(tail: TailModel, name: str) -> bool:
     """Whether a covariate runs through most of its range within a year."""
     year, known = tail.seasons, tail.regression.covariates
     if year is None or known is None or name not in year:
@@ -222,7 +222,7 @@ def is_seasonal(tail: Tail, name: str) -> bool:
     return bool(np.ptp(year[name]) > np.ptp(known[name]) / 2)
 
 
-def moved(tail: Tail, place: Place, values: Mapping[str, Any], quiet: bool = True) -> Place:
+def moved(tail: TailModel, place: Place, values: Mapping[str, Any], quiet: bool = True) -> Place:
     """The place with some covariates at other values. A year keeps its seasons, and a threshold follows."""
     assert place.table is not None
     rows = place.table
@@ -233,7 +233,7 @@ def moved(tail: Tail, place: Place, values: Mapping[str, Any], quiet: bool = Tru
     return replace(place, table=rows, source="", asked={**place.asked, **values})
 
 
-def _moved_column(tail: Tail, rows: pd.DataFrame, name: str, value: Any) -> Any:
+def _moved_column(tail: TailModel, rows: pd.DataFrame, name: str, value: Any) -> Any:
     column = rows[name]
     if column.dtype.kind != "f" or column.nunique() == 1 or is_seasonal(tail, name) or tail.labels:
         return value
@@ -246,7 +246,7 @@ def _moved_column(tail: Tail, rows: pd.DataFrame, name: str, value: Any) -> Any:
     return column + length * np.floor((value - column.mean()) / length + 0.51)
 
 
-def counterpart(tail: Tail, place: Place, against: Any) -> Place:
+def counterpart(tail: TailModel, place: Place, against: Any) -> Place:
     """The covariates to compare with. Those that `against` does not name stay as they are at the place."""
     table, regression = as_table(against, "against"), tail.regression
     if place.table is None:

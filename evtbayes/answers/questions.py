@@ -11,12 +11,12 @@ import xarray as xr
 from evtbayes.answers.roots import solve_level
 from evtbayes.checks import as_floats, check_size, one_of
 from evtbayes.classical.samples import as_probabilities
-from evtbayes.core.law import Counting, Curve, Named, PooledCurve, thinned
+from evtbayes.core.distribution import ExceedanceRate, Named, PooledReturnCurve, ReturnCurve, thinned
 from evtbayes.core.observations import Observations
-from evtbayes.core.tail import Places, Tail
+from evtbayes.core.tail_model import NewData, TailModel
 from evtbayes.errors import DataError, ShortOfTail, warn
 
-type AnyCurve = Curve | PooledCurve
+type AnyCurve = ReturnCurve | PooledReturnCurve
 # Refuses a question that the fitted parameters show to be outside the tail where it is asked.
 type Guard = Callable[[Named], None]
 
@@ -36,14 +36,16 @@ class Where(NamedTuple):
 class Setting:
     """A tail's curve at the places asked about; with `shares`, those are the seasons of one year."""
 
-    tail: Tail
-    counting: Counting
-    places: Places
+    tail: TailModel
+    exceedance_rate: ExceedanceRate
+    new_data: NewData
     shares: np.ndarray | None = None
     annual: bool = True
 
     @classmethod
-    def of(cls, tail: Tail, per: str, where: Where, counting: Counting | None = None) -> "Setting":
+    def of(
+        cls, tail: TailModel, per: str, where: Where, exceedance_rate: ExceedanceRate | None = None
+    ) -> "Setting":
         observations = tail.observations
         if where.at is not None and where.over is not None:
             raise DataError(
@@ -66,7 +68,7 @@ class Setting:
                 "share of large ones as constant, and ignores at=. Fit the model again."
             )
             warn(text, "constant_share")
-        counting = counting or tail.counting(per, where.block_size)
+        exceedance_rate = exceedance_rate or tail.exceedance_rate(per, where.block_size)
         places, shares = tail.regression.locate(where.at if where.over is None else where.over), None
         if where.over is not None and places.table is not None:
             seasons = places.table.groupby(list(places.table), sort=False).size() if places.design else None
@@ -82,35 +84,35 @@ class Setting:
         if (each := places.thresholds) is not None:
             sign = observations.direction
             each = each if shares is None else sign * (sign * each).reshape(shares.size, -1).max(axis=0)
-            counting = replace(counting, threshold=each)
+            exceedance_rate = replace(exceedance_rate, threshold=each)
         elif observations.thresholds is not None and places.table is not None and shares is None:
             least = observations.direction * (observations.direction * observations.thresholds).min()
-            counting = replace(counting, threshold=least)
-        return cls(tail, counting, places, shares, per != "value")
+            exceedance_rate = replace(exceedance_rate, threshold=least)
+        return cls(tail, exceedance_rate, places, shares, per != "value")
 
     def curve(self, named: Named) -> AnyCurve:
-        rows = self.places.per_row * (1 if self.places.table is None else len(self.places.table))
+        rows = self.new_data.per_row * (1 if self.new_data.table is None else len(self.new_data.table))
         draws = max(each.shape[-1] for each in named.values())
         check_size(rows * draws, "places times draws", _MOST_LAWS, "Ask about fewer rows at a time.")
-        curve = self.counting.curve(self.tail.regression.law(named, self.places))
+        curve = self.exceedance_rate.curve(self.tail.regression.distribution(named, self.new_data))
         if self.shares is None:
             return curve
-        return PooledCurve(curve, self.shares, self.places.per_row, self.annual)
+        return PooledReturnCurve(curve, self.shares, self.new_data.per_row, self.annual)
 
     def typical(self, named: Named, quantity: Callable[[AnyCurve], np.ndarray]) -> np.ndarray:
         """The median over the draws, at each place, of some quantity of the curve."""
         with np.errstate(all="ignore"):
             return np.median(quantity(self.curve(thinned(named, _DRAWS_FOR_GUARDS))), axis=-1)
 
-    def threshold_chances(self, named: Named) -> np.ndarray:
+    def threshold_probabilities(self, named: Named) -> np.ndarray:
         """The chance of passing the threshold at each place, where `counting.highest` is the record's."""
-        threshold = np.reshape(self.counting.threshold, (1, -1, 1))
-        return self.typical(named, lambda curve: curve.chance(threshold))
+        threshold = np.reshape(self.exceedance_rate.threshold, (1, -1, 1))
+        return self.typical(named, lambda curve: curve.probability(threshold))
 
     @property
     def edge_moves(self) -> bool:
         """Whether the least value of the whole record says little of where the tail begins at one place."""
-        return self.counting.edge is not None and not self.tail.observations.one_law
+        return self.exceedance_rate.edge is not None and not self.tail.observations.one_law
 
     def edges(self, named: Named) -> np.ndarray:
         """At each place, the level that is as common there as the least value of a record was in its own."""
@@ -118,8 +120,12 @@ class Setting:
         least = np.sort(observations.sign * observations.values.reshape(len(observations.values), -1))[:, :1]
         records = min(self.tail.records, len(least))
         with np.errstate(all="ignore"):
-            variates = np.median(self.tail.fitted_law(few).variate(observations.sign * least), axis=-1)
-            levels = self.tail.regression.law(few, self.places).value(np.sort(variates)[records - 1])
+            variates = np.median(
+                self.tail.fitted_distribution(few).variate(observations.sign * least), axis=-1
+            )
+            levels = self.tail.regression.distribution(few, self.new_data).value(
+                np.sort(variates)[records - 1]
+            )
         edges = np.median(levels, axis=-1)
         if self.shares is None or edges.size == 1:
             return edges
@@ -133,8 +139,10 @@ class Setting:
     @property
     def shape(self) -> dict[str, int]:
         """The dimensions of an answer's rows."""
-        at = {} if self.places.table is None or self.shares is not None else {"at": len(self.places.table)}
-        return at | {dim: len(labels) for dim, labels in self.places.dims.items()}
+        at = (
+            {} if self.new_data.table is None or self.shares is not None else {"at": len(self.new_data.table)}
+        )
+        return at | {dim: len(labels) for dim, labels in self.new_data.dims.items()}
 
     @property
     def is_one_season(self) -> bool:
@@ -198,7 +206,7 @@ class Question:
             )
         )
         if self.dim and not setting.edge_moves:
-            setting.counting.caution(variables["estimate"], setting.direction, found=True)
+            setting.exceedance_rate.caution(variables["estimate"], setting.direction, found=True)
         if (bound := observations.censor_below) is not None and (levels <= bound).any():
             note = f"A level of {bound:z.10g} means at most that: the model does not describe smaller values."
             warn(note, "at_bound")
@@ -219,9 +227,9 @@ class Question:
     def dataset(self, variables: dict[str, np.ndarray]) -> xr.Dataset:
         """Label arrays shaped (values, rows)."""
         notes, setting = self._caution(variables), self.setting
-        at, units = setting.places.table, setting.tail.observations.units
+        at, units = setting.new_data.table, setting.tail.observations.units
         shape = ({self.dim: self.values.size} if self.dim else {}) | setting.shape
-        coords: dict[str, Any] = ({self.dim: self.values} if self.dim else {}) | dict(setting.places.dims)
+        coords: dict[str, Any] = ({self.dim: self.values} if self.dim else {}) | dict(setting.new_data.dims)
         if at is not None and "at" in shape:
             taken = {*variables, *shape, "mle", "prob_infinite", "prob_finite"}
             coords |= {f"at_{c}" if c in taken else str(c): ("at", at[c].to_numpy()) for c in at}
@@ -251,7 +259,7 @@ def as_true(observations: Observations, levels: Any) -> np.ndarray:
     return levels if limit is None else np.maximum(levels, limit)
 
 
-def warn_if_not_years(tail: Tail, what: str) -> None:
+def warn_if_not_years(tail: TailModel, what: str) -> None:
     if (unit := tail.observations.period_unit) not in ("year", "observation"):
         remedy = f"Give the model per_year=, the number of {unit}s in a year."
         if unit == "value":
@@ -297,23 +305,25 @@ def _level_question(
     check: Callable[[float], Any],
 ) -> Question:
     """`check(highest)` refuses the values if no chance above `highest` is described."""
-    counting, guards = setting.counting, list[Guard]()
-    if setting.tail.rate_varies and counting.threshold is not None:
+    exceedance_rate, guards = setting.exceedance_rate, list[Guard]()
+    if setting.tail.rate_varies and exceedance_rate.threshold is not None:
         # A path of years may have some that fall short. Those get the threshold, and a warning.
-        guards.append(lambda named: check(max(counting.highest, setting.threshold_chances(named).max())))
-        check(1e300 if counting.link == "count" and setting.annual else 1.0)
+        guards.append(
+            lambda named: check(max(exceedance_rate.highest, setting.threshold_probabilities(named).max()))
+        )
+        check(1e300 if exceedance_rate.link == "count" and setting.annual else 1.0)
     else:
-        check(counting.highest)
+        check(exceedance_rate.highest)
 
     def answer(curve: AnyCurve, values: np.ndarray) -> np.ndarray:
         return curve.level(chance_of(values))
 
     def predictive(curve: AnyCurve, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
-        return solve_level(curve.chance, chance_of(values), levels, curve.direction)
+        return solve_level(curve.probability, chance_of(values), levels, curve.direction)
 
     def caution(named: Named) -> None:
         levels = setting.typical(named, lambda curve: answer(curve, values[:, None, None]))
-        replace(counting, edge=setting.edges(named)).caution(levels, setting.direction, found=True)
+        replace(exceedance_rate, edge=setting.edges(named)).caution(levels, setting.direction, found=True)
 
     if setting.edge_moves:
         guards.append(caution)
@@ -325,16 +335,16 @@ def levels_of(setting: Setting, periods: Any) -> Question:
     values = as_values(periods, "periods")
 
     def check(highest: float) -> None:
-        replace(setting.counting, highest=highest).chances_of(values)
+        replace(setting.exceedance_rate, highest=highest).probabilities_of(values)
 
     return _level_question(setting, "period", values, lambda periods: 1 / periods, check)
 
 
-def return_level(tail: Tail, periods: Any, where: Where) -> Question:
+def return_level(tail: TailModel, periods: Any, where: Where) -> Question:
     return levels_of(Setting.of(tail, "year", where), periods)
 
 
-def quantile(tail: Tail, p: Any, where: Where) -> Question:
+def quantile(tail: TailModel, p: Any, where: Where) -> Question:
     setting, values = Setting.of(tail, "value", where), as_probabilities(as_values(p, "p"))
     chance_of, check = partial(_chance_of_quantile, setting), partial(check_probabilities, setting, values)
     return _level_question(setting, "p", values, chance_of, check)
@@ -349,7 +359,7 @@ def about_levels(
     in_units: bool = True,
 ) -> Question:
     """A question about given levels. `predictive` sums up the answers of all the draws."""
-    observations, counting = setting.tail.observations, setting.counting
+    observations, exceedance_rate = setting.tail.observations, setting.exceedance_rate
     values, bound = as_values(levels, "levels" if dim == "level" else dim), observations.censor_below
     if bound is not None and (values < bound).any():
         raise DataError(
@@ -358,10 +368,10 @@ def about_levels(
 
     def guard(named: Named) -> None:
         edge = setting.direction * (setting.direction * setting.edges(named)).max()
-        replace(counting, edge=float(f"{edge:.4g}")).check_levels(values, setting.direction)
+        replace(exceedance_rate, edge=float(f"{edge:.4g}")).check_levels(values, setting.direction)
 
     if not setting.edge_moves:
-        counting.check_levels(values, setting.direction)
+        exceedance_rate.check_levels(values, setting.direction)
     return Question(
         setting,
         dim,
@@ -374,54 +384,58 @@ def about_levels(
     )
 
 
-def exceedance_probability(tail: Tail, levels: Any, per: str, where: Where) -> Question:
+def exceedance_probability(tail: TailModel, levels: Any, per: str, where: Where) -> Question:
     if one_of(per, ("value", "year"), "per") == "year" and tail.observations.period_unit == "block":
         raise DataError('per="year" needs the number of blocks in a year; give the model per_year=.')
     setting = Setting.of(tail, "any" if per == "year" else "value", where)
 
     def answer(curve: AnyCurve, levels: np.ndarray) -> np.ndarray:
-        return np.minimum(curve.chance(as_true(tail.observations, levels)), 1)
+        return np.minimum(curve.probability(as_true(tail.observations, levels)), 1)
 
-    return about_levels(setting, levels, answer, lambda chances: chances.mean(axis=-1), in_units=False)
+    return about_levels(
+        setting, levels, answer, lambda probabilities: probabilities.mean(axis=-1), in_units=False
+    )
 
 
 def periods_of(setting: Setting, levels: Any) -> Question:
     """The periods of these levels, in whatever the setting counts."""
 
     def answer(curve: AnyCurve, levels: np.ndarray) -> np.ndarray:
-        return 1 / curve.chance(as_true(setting.tail.observations, levels))
+        return 1 / curve.probability(as_true(setting.tail.observations, levels))
 
     return about_levels(setting, levels, answer, lambda each: 1 / (1 / each).mean(axis=-1), in_units=False)
 
 
-def return_period(tail: Tail, levels: Any, where: Where) -> Question:
+def return_period(tail: TailModel, levels: Any, where: Where) -> Question:
     return periods_of(Setting.of(tail, "year", where), levels)
 
 
-def endpoint(tail: Tail, where: Where) -> Question:
+def endpoint(tail: TailModel, where: Where) -> Question:
     own_side = tail.observations.sign == tail.observations.direction
-    setting = replace(Setting.of(tail, "year", where, Counting("any" if own_side else "none")), annual=False)
+    setting = replace(
+        Setting.of(tail, "year", where, ExceedanceRate("any" if own_side else "none")), annual=False
+    )
 
     def answer(curve: AnyCurve, _: np.ndarray) -> np.ndarray:
-        if isinstance(curve, PooledCurve):
+        if isinstance(curve, PooledReturnCurve):
             return curve.direction * curve.split(curve.direction * answer(curve.parts, _)).max(axis=-3)
-        return curve.law.value(np.full((1, 1, 1), np.inf if own_side else -np.inf))
+        return curve.distribution.value(np.full((1, 1, 1), np.inf if own_side else -np.inf))
 
     return Question(setting, None, np.zeros(1), answer, is_level=True)
 
 
 def yearly_levels(setting: Setting, years: Any, risk: Any) -> Question:
     """The levels that known parameters would give that risk over so many years."""
-    chances = setting.counting.chance_of_hazard(-np.log1p(-risk) / years)
-    return levels_of(setting, 1 / np.ravel(chances))
+    probabilities = setting.exceedance_rate.probability_of_hazard(-np.log1p(-risk) / years)
+    return levels_of(setting, 1 / np.ravel(probabilities))
 
 
 def design_level(setting: Setting, named: Named, years: float, risk: float) -> np.ndarray:
     """For each place, the level that is passed at least once with predictive probability `risk`."""
     curve, yearly = setting.curve(named), yearly_levels(setting, years, risk)
 
-    def chance(level: np.ndarray) -> np.ndarray:
+    def probability(level: np.ndarray) -> np.ndarray:
         return -np.expm1(-years * curve.hazard(level))
 
     candidates = np.sort(yearly.answer(curve, yearly.values[:, None, None]), axis=-1)
-    return solve_level(chance, np.full((1, 1, 1), risk), candidates, curve.direction)[0]
+    return solve_level(probability, np.full((1, 1, 1), risk), candidates, curve.direction)[0]

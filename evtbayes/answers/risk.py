@@ -10,10 +10,10 @@ import scipy
 from evtbayes.answers import questions
 from evtbayes.answers.questions import AnyCurve, Question, Setting, Where
 from evtbayes.checks import as_floats, one_of, plural
-from evtbayes.core.law import Curve, Named, PooledCurve
-from evtbayes.core.tail import Tail
+from evtbayes.core.distribution import Named, PooledReturnCurve, ReturnCurve
+from evtbayes.core.tail_model import TailModel
+from evtbayes.densities.variate import Array, expand
 from evtbayes.errors import DataError, ShortOfTail, warn
-from evtbayes.formulas.variate import Array, expand
 
 # Outside these values of t - log(weight), a chance is 1, 0 or the expected count, to rounding.
 _SURE, _RARE = -5.0, 36.0
@@ -26,55 +26,62 @@ def _nodes() -> list[tuple[float, float]]:
     return [(((x + 1) / 2) ** 2, w * (x + 1) / 2) for x, w in zip(nodes, weights, strict=True)]
 
 
-def _count_integral(curve: Curve, low: Array, high: Array) -> np.ndarray:
-    law = curve.law
-    area = law.sigma * np.exp(curve.log_weight + (law.xi - 1) * low) * expand(high - low, law.xi - 1)
+def _count_integral(curve: ReturnCurve, low: Array, high: Array) -> np.ndarray:
+    distribution = curve.distribution
+    area = (
+        distribution.sigma
+        * np.exp(curve.log_weight + (distribution.xi - 1) * low)
+        * expand(high - low, distribution.xi - 1)
+    )
     return np.where(high > low, np.where(np.isneginf(low), np.inf, area), 0.0)
 
 
 def tail_integral(curve: AnyCurve, near: Array, far: Array) -> np.ndarray:
     """The integral of the chance from the level `near` out to `far`: the mean of the part between them."""
-    if isinstance(curve, PooledCurve):
+    if isinstance(curve, PooledReturnCurve):
         return curve.pool(tail_integral(curve.parts, curve.spread(near), curve.spread(far)))
-    law, link = curve.law, curve.counting.link
+    distribution, link = curve.distribution, curve.exceedance_rate.link
     inner_ends = (far, near) if link == "none" else (near, far)
     low, high = (curve.variate(x) for x in inner_ends)
     if link == "count":
         # Short of the floor the chance stays what it is there.
-        flat = np.minimum(law.sign * law.value(low), law.sign * far) - law.sign * near
-        floored = low == curve.counting.floor
+        flat = (
+            np.minimum(distribution.sign * distribution.value(low), distribution.sign * far)
+            - distribution.sign * near
+        )
+        floored = low == curve.exceedance_rate.floor
         return _count_integral(curve, low, high) + np.where(
-            floored, np.maximum(flat, 0) * curve.chance_at(low), 0
+            floored, np.maximum(flat, 0) * curve.probability_at(low), 0
         )
     sure, rare = curve.log_weight + _SURE, curve.log_weight + _RARE
     start, stop = np.clip(low, sure, rare), np.clip(high, sure, rare)
     total = 0.0
     for node, weight in _nodes():
         t = start + (stop - start) * node
-        total = total + weight * curve.chance_at(t) * np.exp(law.xi * t)
-    total = total * law.sigma * (stop - start)
-    certain_until = curve.direction * law.value(sure if link == "any" else rare)
+        total = total + weight * curve.probability_at(t) * np.exp(distribution.xi * t)
+    total = total * distribution.sigma * (stop - start)
+    certain_until = curve.direction * distribution.value(sure if link == "any" else rare)
     total = total + np.maximum(np.minimum(certain_until, curve.direction * far) - curve.direction * near, 0)
     return total + _count_integral(curve, np.maximum(low, rare), high) if link == "any" else total
 
 
 def _mean_excess(curve: AnyCurve, level: np.ndarray) -> np.ndarray:
-    chance = curve.chance(level)
+    probability = curve.probability(level)
     # Past an end point nothing is left to exceed; 0 is the limit on the way there.
-    return np.where(chance > 0, tail_integral(curve, level, curve.direction * np.inf) / chance, 0.0)
+    return np.where(probability > 0, tail_integral(curve, level, curve.direction * np.inf) / probability, 0.0)
 
 
-def _check_uncensored(tail: Tail) -> None:
+def _check_uncensored(tail: TailModel) -> None:
     if tail.observations.direction < 0 and tail.observations.censor_below is not None:
         raise DataError("This mean needs the values under censor_below, which the model does not describe.")
 
 
-def mean_excess(tail: Tail, levels: Any, where: Where) -> Question:
+def mean_excess(tail: TailModel, levels: Any, where: Where) -> Question:
     _check_uncensored(tail)
     return questions.about_levels(Setting.of(tail, "value", where), levels, _mean_excess)
 
 
-def expected_shortfall(tail: Tail, p: Any, where: Where) -> Question:
+def expected_shortfall(tail: TailModel, p: Any, where: Where) -> Question:
     _check_uncensored(tail)
     at_risk = questions.quantile(tail, p, where)
 
@@ -86,7 +93,7 @@ def expected_shortfall(tail: Tail, p: Any, where: Where) -> Question:
         """A quantile that is held at a limit shows as such, but the mean beyond it would look sound."""
         setting, p = at_risk.setting, at_risk.values
         if tail.rate_varies:
-            questions.check_probabilities(setting, p, setting.threshold_chances(named).min())
+            questions.check_probabilities(setting, p, setting.threshold_probabilities(named).min())
         if (bound := tail.observations.censor_below) is not None:
             levels = setting.typical(named, lambda curve: at_risk.answer(curve, p[:, None, None]))
             if (levels < bound).any():
@@ -95,7 +102,7 @@ def expected_shortfall(tail: Tail, p: Any, where: Where) -> Question:
     return replace(at_risk, answer=answer, predictive=None, guards=(guard, *at_risk.guards))
 
 
-def _upper_setting(tail: Tail, per: str, where: Where) -> Setting:
+def _upper_setting(tail: TailModel, per: str, where: Where) -> Setting:
     if tail.observations.direction < 0:
         raise DataError(
             "Covers pay for large values, but this model is of the lower tail. Fit the losses as positive."
@@ -106,7 +113,7 @@ def _upper_setting(tail: Tail, per: str, where: Where) -> Setting:
     return setting
 
 
-def premium_bases(tail: Tail) -> list[str]:
+def premium_bases(tail: TailModel) -> list[str]:
     """A year's premium where there is time, and a claim's where the values are events of a known number."""
     observations = tail.observations
     if observations.period_unit in ("value", "observation"):
@@ -122,7 +129,7 @@ def as_limits(limit: Any) -> np.ndarray:
     return limits
 
 
-def layer_premium(tail: Tail, attachment: Any, width: float, per: str, where: Where) -> Question:
+def layer_premium(tail: TailModel, attachment: Any, width: float, per: str, where: Where) -> Question:
     per = "value" if one_of(per, ("claim", "year"), "per") == "claim" else "count"
     return questions.about_levels(
         _upper_setting(tail, per, where),
@@ -153,20 +160,20 @@ def _check_rate(rate: float, k: float) -> None:
 
 def _check_ranks(setting: Setting, k: float) -> None:
     """Refuse a year's k-th largest value where it usually falls short of all that the model has seen."""
-    counting, observations = setting.counting, setting.tail.observations
+    exceedance_rate, observations = setting.exceedance_rate, setting.tail.observations
     ranks = (*observations.values.shape, 1)[1]
     blocks = max(len(observations.values) / setting.tail.records, 1)
     # The points a year above the least value fitted, which is about the least of so many k-th largest.
-    reach = counting.weight * max(scipy.special.gammainccinv(ranks, 1 / (blocks + 1)), ranks)
+    reach = exceedance_rate.weight * max(scipy.special.gammainccinv(ranks, 1 / (blocks + 1)), ranks)
     seen = f"The model has seen only the {plural(ranks, 'largest value')} of each block"
     remedy = "Fit more of each year's values, with TopK or Peaks."
     if k > reach:
         raise DataError(f"{seen}, and says nothing of the {k:g} largest of a year. {remedy}")
-    if k > counting.weight * ranks:
+    if k > exceedance_rate.weight * ranks:
         warn(f"{seen}, so the {k:g} largest of a year rest on the model alone. {remedy}", "unseen_ranks")
 
 
-def _pooled_cover(curve: PooledCurve, k: float, ecomor: bool) -> np.ndarray:
+def _pooled_cover(curve: PooledReturnCurve, k: float, ecomor: bool) -> np.ndarray:
     """The mean over the count G, a gamma variable of shape k, that is expected above the k-th largest."""
     # Gauss-Laguerre by Golub and Welsch's method: SciPy's weights add up to Gamma(k), which overflows.
     i = np.arange(24)
@@ -179,26 +186,28 @@ def _pooled_cover(curve: PooledCurve, k: float, ecomor: bool) -> np.ndarray:
     return total
 
 
-def cover(tail: Tail, k: Any, where: Where, *, ecomor: bool) -> Question:
+def cover(tail: TailModel, k: Any, where: Where, *, ecomor: bool) -> Question:
     """The mean yearly sum of the k largest values, or of their excesses over the k-th."""
     setting, ranks = _upper_setting(tail, "count", where), questions.as_values(k, "k")
     if (ranks < 1 + ecomor).any() or (ranks % 1).any():
         raise DataError(f"k must be a whole number of at least {1 + ecomor}, not {k!r}.")
-    if setting.counting.threshold is None:
+    if setting.exceedance_rate.threshold is None:
         _check_ranks(setting, ranks.max())
     elif not tail.rate_varies:
-        _check_rate(setting.counting.highest, ranks.max())
+        _check_rate(setting.exceedance_rate.highest, ranks.max())
 
     def guard(named: Named) -> None:
-        _check_rate(setting.threshold_chances(named).min(), ranks.max())
+        _check_rate(setting.threshold_probabilities(named).min(), ranks.max())
 
     def answer(curve: AnyCurve, k: np.ndarray) -> np.ndarray:
-        if isinstance(curve, PooledCurve):
+        if isinstance(curve, PooledReturnCurve):
             return np.concatenate([_pooled_cover(curve, one, ecomor) for one in k.ravel().tolist()])
         # Given the k-th largest, the k - 1 above it are GPD, with a mean excess that is linear in it.
-        law = curve.law
-        typical = curve.log_weight + _gamma_step(k, law.xi)
-        excesses = (k - 1) * law.sigma * np.exp(law.xi * typical) / (1 - law.xi)
-        return np.where(law.xi < 1, excesses + (0 if ecomor else k * law.value(typical)), np.inf)
+        distribution = curve.distribution
+        typical = curve.log_weight + _gamma_step(k, distribution.xi)
+        excesses = (k - 1) * distribution.sigma * np.exp(distribution.xi * typical) / (1 - distribution.xi)
+        return np.where(
+            distribution.xi < 1, excesses + (0 if ecomor else k * distribution.value(typical)), np.inf
+        )
 
     return Question(setting, "k", ranks.astype(int), answer, guards=(guard,) if tail.rate_varies else ())

@@ -8,7 +8,7 @@ from evtbayes.errors import FitError
 
 
 def solve_level(
-    chance: Callable[[np.ndarray], np.ndarray], wanted: np.ndarray, levels: np.ndarray, direction: int
+    probability: Callable[[np.ndarray], np.ndarray], wanted: np.ndarray, levels: np.ndarray, direction: int
 ) -> np.ndarray:
     """The levels at which the mean of `chance` over the draws is `wanted`, as (values, rows).
 
@@ -23,7 +23,7 @@ def solve_level(
     )
 
     def excess(s: np.ndarray) -> np.ndarray:
-        return np.log(chance(centre + width * np.sinh(s)).mean(axis=-1, keepdims=True) / wanted)
+        return np.log(probability(centre + width * np.sinh(s)).mean(axis=-1, keepdims=True) / wanted)
 
     # The answer cannot be finer than the spacing of floats about the level.
     tolerance = 1e-7 + 4 * np.spacing(np.abs(centre)) / np.abs(width)

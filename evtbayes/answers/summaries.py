@@ -7,7 +7,7 @@ import xarray as xr
 
 from evtbayes.answers.questions import Question
 from evtbayes.checks import as_probability
-from evtbayes.core.law import Named, PooledCurve
+from evtbayes.core.distribution import Named, PooledReturnCurve
 
 _TILE = 50_000
 
@@ -33,8 +33,16 @@ def summary_arrays(question: Question, named: Named, prob: float) -> dict[str, n
     question.check(named)
     with np.errstate(all="ignore"):
         curve = question.setting.curve(named)
-        law = curve.parts.law if isinstance(curve, PooledCurve) else curve.law
-        step = max(1, _TILE // np.broadcast(law.mu, law.sigma, law.xi, *law.frequencies.values()).size)
+        distribution = (
+            curve.parts.distribution if isinstance(curve, PooledReturnCurve) else curve.distribution
+        )
+        step = max(
+            1,
+            _TILE
+            // np.broadcast(
+                distribution.mu, distribution.sigma, distribution.xi, *distribution.frequencies.values()
+            ).size,
+        )
         for start in range(0, question.values.size, step):
             values = question.values[start : start + step, None, None]
             answers = np.sort(question.answer(curve, values), axis=-1)

@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from evtbayes.core.law import Named
-from evtbayes.core.tail import Tail
+from evtbayes.core.distribution import Named
+from evtbayes.core.tail_model import TailModel
+from evtbayes.densities.window import gev_log_window, gpd_log_window
 from evtbayes.errors import DataError
-from evtbayes.formulas.window import gev_log_window, gpd_log_window
 
 
-def unseen_odds(tail: Tail, named: Named) -> tuple[np.ndarray, np.ndarray]:
+def unseen_odds(tail: TailModel, named: Named) -> tuple[np.ndarray, np.ndarray]:
     """For each draw, the sums over the values of their odds against being seen, and of its square."""
     observations = tail.observations
     if observations.window is None:
         raise DataError("Only a TruncatedSample has values that were never seen.")
-    law = tail.fitted_law(named)
+    distribution = tail.fitted_distribution(named)
     windows, sizes = np.unique(observations.window[:: observations.sign], axis=1, return_counts=True)
     log_window = gpd_log_window if observations.parent == "gpd" else gev_log_window
-    total, squares = np.zeros((2, law.sigma.shape[-1]))
+    total, squares = np.zeros((2, distribution.sigma.shape[-1]))
     for start in range(0, sizes.size, 64):
         part = slice(start, start + 64)
         with np.errstate(over="ignore"):
-            odds = np.expm1(-log_window(*law.variate(windows[:, part, None])))
+            odds = np.expm1(-log_window(*distribution.variate(windows[:, part, None])))
             total, squares = total + sizes[part] @ odds, squares + sizes[part] @ odds**2
     return total, squares

@@ -15,8 +15,8 @@ from evtbayes.classical.gumbel import fit_minimum
 from evtbayes.classical.intervals import normal_score
 from evtbayes.classical.limits import nodes_above
 from evtbayes.classical.samples import Values, as_varied, legendre_nodes
+from evtbayes.densities.window import gev_log_window
 from evtbayes.errors import DataError, FitError, warn
-from evtbayes.formulas.window import gev_log_window
 
 # For each family: the sign, and whether a logarithm comes first, of the map to a Gumbel minimum.
 _MAPS = {"gumbel_min": (1, False), "gumbel": (-1, False), "weibull": (1, True), "frechet": (-1, True)}

@@ -15,8 +15,8 @@ from evtbayes.checks import as_count, as_number
 from evtbayes.classical.intervals import Estimate, normal_interval, with_limits
 from evtbayes.classical.limits import PlausibleTails, likelihood_region
 from evtbayes.classical.samples import Values, as_excesses
+from evtbayes.densities.variate import reduce
 from evtbayes.errors import DataError, FitError, warn
-from evtbayes.formulas.variate import reduce
 
 # The count of excesses times: the variance of xi, its covariance with log sigma, and the variance of that.
 type UnitCovariance = tuple[Values, Values, Values]

@@ -15,7 +15,7 @@ from evtbayes.checks import as_probability
 from evtbayes.classical.intervals import normal_score
 from evtbayes.classical.pivot import pivot_count, pivot_quantile
 from evtbayes.classical.samples import Values
-from evtbayes.formulas.variate import expand, reduce
+from evtbayes.densities.variate import expand, reduce
 
 # From -1 to 1, and closer at the ends, where the edge of a likelihood region turns fastest.
 _ACROSS = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 129))

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from evtbayes.classical.samples import Values
-from evtbayes.formulas.variate import expand
+from evtbayes.densities.variate import expand
 
 # The tanh-sinh rule, which reaches far enough into a power tail for an L-skewness of 0.9.
 _STEPS = np.linspace(-5, 5, 201)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from evtbayes.checks import as_count
 from evtbayes.classical.samples import Values, as_numbers, as_parameters, check_broadcast, unwrap
+from evtbayes.densities.variate import expand
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import expand
 
 
 @dataclass(frozen=True)

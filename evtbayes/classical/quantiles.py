@@ -13,8 +13,8 @@ from evtbayes.classical.intervals import Interval, normal_score
 from evtbayes.classical.pwm import gpd_pwm
 from evtbayes.classical.ranks import exact_ranks, min_sample_size
 from evtbayes.classical.samples import as_excesses, as_varied, quantile_rank
+from evtbayes.densities.variate import expand
 from evtbayes.errors import DataError, warn
-from evtbayes.formulas.variate import expand
 
 _OPTIONS = {
     "exact": ("ranks", "randomize"),

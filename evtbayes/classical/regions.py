@@ -14,8 +14,8 @@ from evtbayes.classical import lmoments
 from evtbayes.classical.intervals import Estimate
 from evtbayes.classical.pwm import Parameters, gev_from_l_moments
 from evtbayes.classical.samples import Seed, Values, as_numbers, unwrap
+from evtbayes.densities.variate import expand
 from evtbayes.errors import DataError, FitError, warn
-from evtbayes.formulas.variate import expand
 
 _RATIOS = ["l_cv", "l_skewness", "l_kurtosis"]
 

@@ -19,8 +19,8 @@ from evtbayes.classical.samples import (
     unwrap,
 )
 from evtbayes.classical.tail import Tail, expand_slope
+from evtbayes.densities.variate import expand
 from evtbayes.errors import DataError, FitError, warn
-from evtbayes.formulas.variate import expand
 
 _LOG_2 = np.log(2)
 

@@ -17,8 +17,8 @@ from evtbayes.classical.samples import (
     unwrap,
     warn_if_outside,
 )
+from evtbayes.densities.variate import expand, reduce
 from evtbayes.errors import warn
-from evtbayes.formulas.variate import expand, reduce
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from evtbayes.answers.places import Place, is_one_season, joined
 from evtbayes.checks import as_probability
 from evtbayes.cli.places import compared_with, read_places
 from evtbayes.core.posterior import Posterior
-from evtbayes.core.tail import Tail
+from evtbayes.core.tail_model import TailModel
 from evtbayes.errors import DataError, FitError, ShortOfTail, warn
 from evtbayes.results import Fit
 
@@ -46,7 +46,7 @@ class Request:
     one_season: bool
 
     @classmethod
-    def of(cls, options: Namespace, tail: Tail) -> Self:
+    def of(cls, options: Namespace, tail: TailModel) -> Self:
         """Refuses bad questions, for which it needs no draws. `tail` is the widest of an average."""
         places = read_places(tail, options.at)
         # A saved fit without a time scale still has parameters to show.
@@ -55,7 +55,7 @@ class Request:
             raise DataError(
                 "The saved fit has no time scale, so it has no return periods; leave out --periods."
             )
-        periods = options.periods or ([] if timeless else round_periods(tail.counting("year").highest))
+        periods = options.periods or ([] if timeless else round_periods(tail.exceedance_rate("year").highest))
         layers = [(limit, attachment) for limit, attachment in options.layer or []]
         for where in joined(places):
             if periods:
@@ -120,7 +120,7 @@ def _rows(answer: xr.Dataset, asked: dict[str, Any], place: Place) -> list[Row]:
 
 def _parameters_and_levels(fit: Fit, request: Request) -> tuple[pd.DataFrame, list[Row]]:
     periods, prob, places = request.periods, request.prob, request.places
-    if fit.posterior.problem is None or not periods:
+    if fit.posterior.density is None or not periods:
         levels = [
             row
             for period in periods
@@ -161,13 +161,13 @@ def _layers(fit: Fit, request: Request) -> list[Row]:
 def _attribution(fit: Fit, request: Request) -> pd.DataFrame | None:
     if request.event is None or request.against is None:
         return None
-    at, against, problem = request.places[0].table, request.against.table, fit.posterior.problem
+    at, against, density = request.places[0].table, request.against.table, fit.posterior.density
     found = fit.attribution(request.event, at, against, request.prob)
     if len(found.dims) > 1:
         others = " and ".join(str(dim) for dim in found.dims if dim != "quantity")
         raise DataError(f"--event is for one place; name its {others} with --at.")
     table = found.to_dataframe()
-    if problem is not None:
+    if density is not None:
         table[list(_AS_MLE.values())] = float("nan")
         with suppress(FitError):  # the table of levels has said why
             source = mle_of(Bayesian(fit.posterior).for_event(request.event, at))

@@ -33,24 +33,24 @@ def run(options: Namespace) -> str:
     fit.warnings = [in_flags(message, options.flags) for message in fit.warnings]
     if isinstance(fit, RegionalFit):
         return _of_region(fit, options, written)
-    with _collected() as cautions:
+    with _collected() as raised:
         tail = widest_tail(fit.posterior.tail, fit.posterior.candidates)
         request = Request.of(options, tail).answerable(fit.posterior)
         findings = Findings.of(fit, request)
         if options.report:
             _report(fit, request, options)
     # The labels of the premiums say when they are for a block.
-    cautions = [note for note in cautions if kind_of(note) != "not_years"]
-    messages = list(dict.fromkeys([*fit.warnings, *(in_flags(note, options.flags) for note in cautions)]))
+    raised = [note for note in raised if kind_of(note) != "not_years"]
+    messages = list(dict.fromkeys([*fit.warnings, *(in_flags(note, options.flags) for note in raised)]))
     if options.json:
         return as_json(fit, request, findings, messages)
     return as_text(fit, request, findings, messages) + "".join(f"\n\nWrote {path}" for path in written)
 
 
 def _of_region(fit: RegionalFit, options: Namespace, written: list[str]) -> str:
-    with _collected() as cautions:
+    with _collected() as raised:
         levels = regional.levels_of(fit, options)
-    messages = list(dict.fromkeys([*fit.warnings, *(in_flags(note, options.flags) for note in cautions)]))
+    messages = list(dict.fromkeys([*fit.warnings, *(in_flags(note, options.flags) for note in raised)]))
     wrote = "" if options.json else "".join(f"\n\nWrote {path}" for path in written)
     return regional.as_output(fit, options, levels, messages) + wrote
 
@@ -72,13 +72,13 @@ def _collected() -> Iterator[list[str]]:
 
 
 def _fit(options: Namespace) -> Fit:
-    with _collected() as cautions:
+    with _collected() as raised:
         model = regional.build_region(options) if options.model == "regional" else build_model(options)
         with _collected():  # refuses bad questions before any sampling
             if isinstance(model, Regional):
                 regional.sites_of(options, model.region)
             else:
-                Request.of(options, widest_tail(model.problem.tail, model.candidates))
+                Request.of(options, widest_tail(model.density.tail, model.candidates))
         fit = model.fit(
             options.draws,
             sampler=options.sampler,
@@ -88,7 +88,7 @@ def _fit(options: Namespace) -> Fit:
             target_accept=options.target_accept,
         )
     # What reading and extracting warned of belongs in the report and the saved fit too.
-    fit.warnings = [note for note in cautions if not (options.history and kind_of(note) == "historic_peaks")]
+    fit.warnings = [note for note in raised if not (options.history and kind_of(note) == "historic_peaks")]
     if any(kind_of(note) == "stations" for note in model.notes):
         advice = " With several stations that needs one at a time: choose it with --where."
         fit.warnings = [Note(m + advice, "clusters") if kind_of(m) == "clusters" else m for m in fit.warnings]

@@ -75,7 +75,7 @@ def run(options: Namespace) -> str:
         maxima, cell_coords = _read_maxima(options, show)
         result = _fit(maxima, options, show).assign_coords(cell_coords)
         raised = [warning.message.args[0] for warning in caught if isinstance(warning.message, EVTWarning)]
-        cautions = [in_flags(message, options.flags) for message in dict.fromkeys(raised)]
+        messages = [in_flags(message, options.flags) for message in dict.fromkeys(raised)]
         result.attrs["notes"] = " ".join(
             [maxima.notes, *(text for text in raised if text not in maxima.notes)]
         )
@@ -84,7 +84,7 @@ def run(options: Namespace) -> str:
     counts = {name: int((status == code).sum()) for code, name in enumerate(status.flag_meanings.split())}
     lines = [f"Wrote {options.target}; return periods count {result.attrs['period_unit']}s."]
     lines.append("Cells: " + ", ".join(f"{count:,} {name}" for name, count in counts.items() if count))
-    return "\n".join(lines + [f"Warning: {caution}" for caution in cautions])
+    return "\n".join(lines + [f"Warning: {caution}" for caution in messages])
 
 
 def _read_maxima(options: Namespace, show: bool) -> tuple["xr.DataArray", dict[Any, Any]]:

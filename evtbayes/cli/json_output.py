@@ -15,7 +15,7 @@ from evtbayes.results import Fit
 def as_json(fit: Fit, request: Request, findings: Findings, warnings: Sequence[str]) -> str:
     """The keys are those of docs/command-line.md."""
     posterior = fit.posterior
-    observations = (posterior.problem or posterior).observations
+    observations = (posterior.density or posterior).observations
     values = observations.gauged
     has_seasons = posterior.tail.seasons is not None or posterior.tail.season_labels
     annual = {"annual": not request.one_season} if has_seasons else {}
@@ -62,7 +62,7 @@ def _numbers(row: Mapping[Any, Any]) -> dict[str, Any]:
 
 def _record(posterior: Posterior) -> dict[str, Any]:
     """What the values were taken to mean."""
-    observations = (posterior.problem or posterior).observations
+    observations = (posterior.density or posterior).observations
     size = len(observations.gauged)
     counts = {
         "history_years": len(observations.values) - size,
@@ -74,7 +74,7 @@ def _record(posterior: Posterior) -> dict[str, Any]:
     found |= {name: value for name, value in settings.items() if value is not None}
     if observations.kind in ("maxima", "top_k"):
         found["per_year"] = observations.per_year
-    if not observations.over_threshold or posterior.problem is None:
+    if not observations.over_threshold or posterior.density is None:
         return found
     varies = observations.thresholds is not None
     found |= {
@@ -85,7 +85,7 @@ def _record(posterior: Posterior) -> dict[str, Any]:
     }
     if posterior.candidates:
         found["thresholds"] = [
-            {"threshold": problem.observations.threshold, "weight": weight}
-            for problem, weight in posterior.candidates
+            {"threshold": density.observations.threshold, "weight": weight}
+            for density, weight in posterior.candidates
         ]
     return found

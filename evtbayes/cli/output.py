@@ -28,8 +28,8 @@ _HEADINGS = {
 def as_text(fit: Fit, request: Request, findings: Findings, warnings: Sequence[str]) -> str:
     """What was fitted, then a table with its legend for each kind of question, then the warnings."""
     posterior = fit.posterior
-    facts, notes = posterior_facts(posterior), (posterior.problem or posterior).observations.notes
-    if posterior.problem is not None:
+    facts, notes = posterior_facts(posterior), (posterior.density or posterior).observations.notes
+    if posterior.density is not None:
         facts["seed"] = str(fit.random_seed)
     title, lines = facts.pop("model"), [*notes, *(f"{name}: {text}" for name, text in facts.items())]
     parts = ["\n".join([_wrapped(title, "", "    "), *(_wrapped(line, "  ", "    ") for line in lines)])]
@@ -68,8 +68,8 @@ def _levels(posterior: Posterior, request: Request, findings: Findings) -> list[
     table = pd.concat([findings.parameters, pd.DataFrame([row.numbers for row in rows], labels)])
     beside = ", then maximum likelihood with profile intervals" * ("mle" in table)
     legend = [f"Posterior medians with {100 * request.prob:g}% credible intervals{beside}."]
-    if posterior.candidates and posterior.problem is not None and beside:
-        threshold = posterior.problem.observations.threshold
+    if posterior.candidates and posterior.density is not None and beside:
+        threshold = posterior.density.observations.threshold
         legend.append("The posterior is mixed over the thresholds, each with parameters of its own.")
         legend.append(f"Maximum likelihood needs one threshold, and takes the weightiest, {threshold:z.6g}.")
     if not rows:
@@ -96,7 +96,7 @@ def _layers(posterior: Posterior, request: Request, rows: Sequence[Row]) -> list
     legend = f"Pure premiums{units}. The mean is the one to charge."
     if any(limit == float("inf") for limit, _ in request.layers):
         legend += " An unlimited layer has none, since xi may be 1 or more."
-    if posterior.problem is None:
+    if posterior.density is None:
         table = table.drop(columns="mle")
     return [_table(table, _HEADINGS | {"predictive": "mean"}), _wrapped(legend)]
 

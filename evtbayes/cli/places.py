@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.answers.places import Place, counterpart, default_place, latest, named_place
-from evtbayes.core.tail import Tail
+from evtbayes.core.tail_model import TailModel
 from evtbayes.errors import DataError
 
 
-def read_places(tail: Tail, at: Sequence[Sequence[str]] | None) -> list[Place]:
+def read_places(tail: TailModel, at: Sequence[Sequence[str]] | None) -> list[Place]:
     """One for each --at, or else the default."""
     if not at:
         return [default_place(tail)]
@@ -31,7 +31,7 @@ def read_places(tail: Tail, at: Sequence[Sequence[str]] | None) -> list[Place]:
     return places
 
 
-def compared_with(tail: Tail, place: Place, against: Sequence[str]) -> Place:
+def compared_with(tail: TailModel, place: Place, against: Sequence[str]) -> Place:
     """`place`, with the covariates of --against in place of its own."""
     if tail.regression.covariates is None:
         raise DataError(
@@ -55,11 +55,11 @@ def _pairs(named: dict[str, Any]) -> list[str]:
     return [f"{name}={v:z.10g}" if isinstance(v, float) else f"{name}={v}" for name, v in named.items()]
 
 
-def _example(tail: Tail, flag: str) -> str:
+def _example(tail: TailModel, flag: str) -> str:
     return f"{flag} {shlex.join(_pairs(latest(tail)))}"
 
 
-def _read(words: Sequence[str], tail: Tail, flag: str) -> dict[str, Any]:
+def _read(words: Sequence[str], tail: TailModel, flag: str) -> dict[str, Any]:
     known = pd.DataFrame(tail.regression.covariates)
     names, named = {name.lower(): name for name in known}, dict[str, Any]()
     for pair in (pair for word in words for pair in word.split(",")):

@@ -1,1 +1,1 @@
-"""The four types under the facades: `Observations`, `Tail`, `Problem` and `Posterior`."""
+"""The four types under the facades: `Observations`, `TailModel`, `PosteriorDensity` and `Posterior`."""

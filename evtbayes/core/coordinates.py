@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.formulas.variate import Array, expand_finite
+from evtbayes.densities.variate import Array, expand_finite
 
 # Stands in for infinity where the data put no upper limit on xi.
 LARGEST_SHAPE = 10.0

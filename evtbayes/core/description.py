@@ -4,7 +4,7 @@ import numpy as np
 
 from evtbayes.core.observations import FAMILIES, Observations
 from evtbayes.core.posterior import Candidate, Posterior
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 
 # How each formula is introduced.
 FORMULA_LABELS = {"mu": "mu", "sigma": "log sigma", "xi": "xi", "scale_by": "scale by", "rate": "log rate"}
@@ -39,7 +39,7 @@ def title(observations: Observations, candidates: tuple[Candidate, ...] = ()) ->
     )
     label += " point process" * (observations.kind == "process")
     if candidates:
-        ends = sorted(candidate.problem.observations.threshold or 0 for candidate in candidates)
+        ends = sorted(candidate.density.observations.threshold or 0 for candidate in candidates)
         time = "" if observations.years is None else f", in {observations.years:.4g} years"
         return (
             f"{label} for the peaks of {observations.series_size:,} values{time}, averaged over "
@@ -57,8 +57,8 @@ def title(observations: Observations, candidates: tuple[Candidate, ...] = ()) ->
     return f"{label} for {values.size:,} block {'maxima' if upper else 'minima'}{history}"
 
 
-def facts(problem: Problem, candidates: tuple[Candidate, ...] = ()) -> dict[str, str]:
-    observations = problem.observations
+def facts(density: PosteriorDensity, candidates: tuple[Candidate, ...] = ()) -> dict[str, str]:
+    observations = density.observations
     found = {"model": title(observations, candidates)}
     if observations.censored.any():
         found["censored"] = f"{observations.censored.sum():,}"
@@ -72,7 +72,7 @@ def facts(problem: Problem, candidates: tuple[Candidate, ...] = ()) -> dict[str,
     if observations.fixed_xi is not None:
         found["xi"] = f"fixed at {observations.fixed_xi:g}"
     found |= {FORMULA_LABELS[name]: text for name, text in observations.formulas.items()}
-    return found | {"prior": problem.prior.describe()}
+    return found | {"prior": density.prior.describe()}
 
 
 def posterior_facts(posterior: Posterior) -> dict[str, str]:
@@ -84,8 +84,8 @@ def posterior_facts(posterior: Posterior) -> dict[str, str]:
 
 
 def model_facts(posterior: Posterior) -> dict[str, str]:
-    if posterior.problem is not None:
-        return facts(posterior.problem, posterior.candidates)
+    if posterior.density is not None:
+        return facts(posterior.density, posterior.candidates)
     observations = posterior.observations
     count = int(np.isfinite(observations.values).sum())
     data = f" for {count:,} values" if count else ""

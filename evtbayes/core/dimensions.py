@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.core.covariates import as_table
-from evtbayes.core.law import Counting, Law, Named
+from evtbayes.core.distribution import Distribution, ExceedanceRate, Named
 from evtbayes.core.observations import Observations
-from evtbayes.core.tail import Places, Tail
+from evtbayes.core.tail_model import NewData, TailModel
 from evtbayes.errors import DataError, Note
 
 
@@ -31,7 +31,7 @@ class Dimensions:
         columns = {dim: _plain(self.coords[dim])[index] for dim, index in self.locate(None).design.items()}
         return pd.DataFrame(columns)
 
-    def locate(self, at: Any) -> Places:
+    def locate(self, at: Any) -> NewData:
         """`at` picks labels of some dimensions, and the others are kept whole."""
         table = None if at is None else as_table(at, "at")
         picked = [] if table is None else [dim for dim in self.coords if dim in table]
@@ -51,7 +51,7 @@ class Dimensions:
         thresholds = (
             None if self.thresholds is None else np.broadcast_to(self.thresholds[own], grid.shape[1:])
         )
-        return Places(table, design, kept, thresholds)
+        return NewData(table, design, kept, thresholds)
 
     def _positions(self, dim: str, wanted: np.ndarray) -> np.ndarray:
         known = _plain(self.coords[dim])
@@ -65,15 +65,17 @@ class Dimensions:
             )
         return positions
 
-    def fitted(self, rows: np.ndarray) -> Places:
-        return Places(design={dim: index[rows] for dim, index in self.locate(None).design.items()})
+    def fitted(self, rows: np.ndarray) -> NewData:
+        return NewData(design={dim: index[rows] for dim, index in self.locate(None).design.items()})
 
-    def law(self, named: Named, places: Places) -> Law:
+    def distribution(self, named: Named, new_data: NewData) -> Distribution:
         def at_places(name: str) -> np.ndarray:
-            return np.atleast_2d(named[name][tuple(places.design[dim] for dim in self.dims.get(name, ()))])
+            return np.atleast_2d(named[name][tuple(new_data.design[dim] for dim in self.dims.get(name, ()))])
 
         frequencies = {"rate": at_places("rate")} if "rate" in named else {}
-        return Law(self.sign * at_places("mu"), at_places("sigma"), at_places("xi"), self.sign, frequencies)
+        return Distribution(
+            self.sign * at_places("mu"), at_places("sigma"), at_places("xi"), self.sign, frequencies
+        )
 
 
 def _plain(labels: np.ndarray) -> np.ndarray:
@@ -108,7 +110,7 @@ def _listed(labels: pd.Index) -> str:
 
 
 @dataclass(frozen=True)
-class DrawnPeaks(Tail):
+class DrawnPeaks(TailModel):
     """A GPD whose rate is among the draws, if it is known at all. One value is then one exceedance."""
 
     typical_rate: float | None = None
@@ -119,9 +121,9 @@ class DrawnPeaks(Tail):
             raise DataError("Return periods need a time scale: give rate=, the number of peaks a year.")
         return self.typical_rate
 
-    def counting(self, per: str, block_size: float | None = None) -> Counting:
-        counting = super().counting(per, block_size)
-        return replace(counting, parameter=None, single=True) if per == "value" else counting
+    def exceedance_rate(self, per: str, block_size: float | None = None) -> ExceedanceRate:
+        exceedance_rate = super().exceedance_rate(per, block_size)
+        return replace(exceedance_rate, parameter=None, single=True) if per == "value" else exceedance_rate
 
 
 def tail_of_draws(
@@ -129,10 +131,10 @@ def tail_of_draws(
     draws: Mapping[str, np.ndarray],
     dims: Mapping[str, tuple[str, ...]],
     coords: Mapping[str, np.ndarray],
-) -> Tail:
+) -> TailModel:
     sign = observations.direction
     if observations.kind != "peaks":
-        return Tail(observations, Dimensions(dims, coords, sign))
+        return TailModel(observations, Dimensions(dims, coords, sign))
     thresholds = sign * (sign * draws["mu"]).max(axis=(0, 1))
     rate = float(np.median(draws["rate"], axis=(0, 1)).min()) if "rate" in draws else None
     return DrawnPeaks(observations, Dimensions(dims, coords, sign, np.asarray(thresholds)), rate)

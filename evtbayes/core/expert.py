@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.core.law import Counting
-from evtbayes.core.parameters import Parameters
+from evtbayes.core.distribution import ExceedanceRate
+from evtbayes.core.parameters import ParameterMap
 from evtbayes.core.priors import ColesTawn
+from evtbayes.densities.variate import Array, expand
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import Array, expand
 
 _STEP = 1e-4
 
 
 class ExpertPrior:
-    def __init__(self, belief: ColesTawn, parameters: Parameters, counting: Counting) -> None:
+    def __init__(self, belief: ColesTawn, parameters: ParameterMap, exceedance_rate: ExceedanceRate) -> None:
         if (
             not parameters.predictors.stationary
             or parameters.family.sign
@@ -32,7 +32,9 @@ class ExpertPrior:
             )
         self._belief, self._parameters = belief, parameters
         self._has_mu, _, self._has_xi = parameters.free
-        self._t = list(counting.typical_variate(counting.chances_of(np.array(belief.periods))))
+        self._t = list(
+            exceedance_rate.typical_variate(exceedance_rate.probabilities_of(np.array(belief.periods)))
+        )
 
     def _gaps(self, xi: Array, xp: Any) -> list[Array]:
         """Distances between successive levels in units of sigma; a GPD's start from its threshold."""

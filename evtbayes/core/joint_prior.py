@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.core.charts import Wall, combine, complement
+from evtbayes.core.distribution import ExceedanceRate
 from evtbayes.core.expert import ExpertPrior
-from evtbayes.core.law import Counting
-from evtbayes.core.parameters import Parameters
+from evtbayes.core.parameters import ParameterMap
 from evtbayes.core.priors import ColesTawn, Marginal
+from evtbayes.core.transforms import Bound, combine, complement
+from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import Array
 
 type Choice = str | ColesTawn | dict[str, Marginal]
 
@@ -32,14 +32,16 @@ class JointPrior:
     def __init__(
         self,
         choice: Choice,
-        parameters: Parameters,
+        parameters: ParameterMap,
         widths: Sequence[float],
-        counting: Callable[[], Counting],
+        exceedance_rate: Callable[[], ExceedanceRate],
     ) -> None:
         self.choice, self._parameters, self._intercept_widths = choice, parameters, tuple(widths)
         self.marginals = choice if isinstance(choice, dict) else {}
         self.is_flat, self.is_default = choice in tuple(FLAT), choice == {}
-        self._expert = ExpertPrior(choice, parameters, counting()) if isinstance(choice, ColesTawn) else None
+        self._expert = (
+            ExpertPrior(choice, parameters, exceedance_rate()) if isinstance(choice, ColesTawn) else None
+        )
         if unknown := [name for name in self.marginals if name not in parameters]:
             raise DataError(
                 f"The prior names {unknown[0]!r}, but this model's parameters are {', '.join(parameters)}."
@@ -60,10 +62,10 @@ class JointPrior:
         normal = complement(self._forms * self.widths)
         normal[np.abs(normal) < 1e-14] = 0
         self._normal = normal / self.widths if isinstance(choice, dict) else normal[:0]
-        self.shape_range, self.walls = self._limits()
+        self.shape_range, self.bounds = self._limits()
 
-    def _limits(self) -> tuple[tuple[float, float], list[Wall]]:
-        shape_range, walls = (-1.0, np.inf), []
+    def _limits(self) -> tuple[tuple[float, float], list[Bound]]:
+        shape_range, bounds = (-1.0, np.inf), []
         for name, marginal in self.marginals.items():
             parameter = self._parameters[name]
             least = -1.0 if name == "xi" else 0.0 if parameter.log else -np.inf
@@ -75,8 +77,8 @@ class JointPrior:
             elif low > least or high < np.inf:
                 with np.errstate(divide="ignore"):
                     ends = np.log([low, high]) if parameter.log else np.array([low, high])
-                walls.append(Wall(parameter.form, *(ends - parameter.offset)))
-        return shape_range, walls
+                bounds.append(Bound(parameter.form, *(ends - parameter.offset)))
+        return shape_range, bounds
 
     @property
     def unusable(self) -> str | None:

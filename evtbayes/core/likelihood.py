@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from evtbayes.core.terms import Terms
-from evtbayes.formulas.variate import Array, log_intensity, reduce_in_place
+from evtbayes.densities.variate import Array, log_intensity, reduce_in_place
 
 # Numbers in one block of work, which should stay in the processor's cache.
 _TILE = 48_000

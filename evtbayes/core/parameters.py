@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_floats, check_size
-from evtbayes.core.charts import combine
 from evtbayes.core.covariates import MOST_TERMS, Design, as_table, select
+from evtbayes.core.distribution import Distribution, Named
 from evtbayes.core.frequency import poisson_regression
-from evtbayes.core.law import Law, Named
 from evtbayes.core.likelihood import FIXED, Predictors
 from evtbayes.core.observations import FAMILIES, Observations
 from evtbayes.core.rounding import boundary_above
-from evtbayes.core.tail import Places, factors_of
+from evtbayes.core.tail_model import NewData, factors_of
+from evtbayes.core.transforms import combine
+from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import Array
 
 # What each formula is for, in the order of theta's blocks, and how its coefficients' names begin.
 PREFIXES = {"mu": "mu", "sigma": "log_sigma", "xi": "xi", "scale_by": "scale_by", "rate": "log_rate"}
@@ -48,7 +48,7 @@ class Parameter:
         return xp.exp(self.linear(theta)) if self.log else self.linear(theta)
 
 
-class Parameters(dict[str, Parameter]):
+class ParameterMap(dict[str, Parameter]):
     """By name. Inside, the data are `(sign * x - centre) / scale`, with log x for x in some families."""
 
     def __init__(self, observations: Observations, centre: float, scale: float) -> None:
@@ -147,7 +147,7 @@ class Parameters(dict[str, Parameter]):
         both = pd.concat([table, timed], ignore_index=True)
         return both.ffill()
 
-    def locate(self, at: Any) -> Places:
+    def locate(self, at: Any) -> NewData:
         """The table `at`, cut to the covariates, and each formula's design matrix there."""
         known = self.covariates
         if at is None:
@@ -159,12 +159,12 @@ class Parameters(dict[str, Parameter]):
                 raise DataError(
                     f"The answer depends on the covariates: give them, as in at={example}{seasons}."
                 )
-            return Places()
+            return NewData()
         table = as_table(at, "at")
         if not len(table):
             raise DataError("at has no rows; give a row of covariates for each answer wanted.")
         if known is None:
-            return Places(table)
+            return NewData(table)
         if self._moves and "threshold" not in table:
             raise DataError(
                 "The threshold varies, so at= and over= need a column 'threshold' with its value there."
@@ -180,11 +180,11 @@ class Parameters(dict[str, Parameter]):
         sized, without_peaks = self._with_known_sizes(table)
         design = {name: each.at(table if name == "rate" else sized) for name, each in self.designs.items()}
         if not self._moves:
-            return Places(table, design, without_peaks=without_peaks)
+            return NewData(table, design, without_peaks=without_peaks)
         thresholds, sign = table[["threshold"]].to_numpy(), self.sign
         if step := self._observations.rounding:  # the fitted thresholds were moved alike
             thresholds = sign * boundary_above(sign * thresholds, sign * self._observations.measured[0], step)
-        return Places(table, design | {"threshold": thresholds}, {}, thresholds[:, 0], without_peaks)
+        return NewData(table, design | {"threshold": thresholds}, {}, thresholds[:, 0], without_peaks)
 
     def _with_known_sizes(self, table: pd.DataFrame) -> tuple[pd.DataFrame, str]:
         """A level of a factor at which no peak fell has a rate near 0, and no sizes of its own.
@@ -211,19 +211,21 @@ class Parameters(dict[str, Parameter]):
         coefficients[0] += np.log(mean_rate)
         return design.to_user @ coefficients
 
-    def fitted(self, rows: np.ndarray) -> Places:
+    def fitted(self, rows: np.ndarray) -> NewData:
         design = {name: design.matrix[rows] for name, design in self.designs.items() if name != "rate"}
         if self._moves:
             design["threshold"] = self._observations.row_thresholds[rows, None]
-        return Places(design=design)
+        return NewData(design=design)
 
-    def law(self, named: Named, places: Places) -> Law:
+    def distribution(self, named: Named, new_data: NewData) -> Distribution:
         """The law at each place, for each draw of the named parameters."""
         if self.family.log:
             # The Fréchet and Weibull laws are GEVs whose end point is 0.
             scale, shape = named["scale"][None], named["shape"][None]
-            return Law(self.sign * scale, scale / shape, self.sign / shape, self.sign, from_zero=True)
-        design, observations = places.design, self._observations
+            return Distribution(
+                self.sign * scale, scale / shape, self.sign / shape, self.sign, from_zero=True
+            )
+        design, observations = new_data.design, self._observations
 
         def linear(name: str) -> np.ndarray:
             first = int(name == "scale_by")
@@ -243,4 +245,4 @@ class Parameters(dict[str, Parameter]):
                 frequencies["zeta"] = np.minimum(rate / np.exp(design["rate"] @ self._log_events)[:, None], 1)
             elif not observations.irregular:
                 frequencies["zeta"] = rate * (observations.years or 1) / observations.series_size
-        return Law(self.sign * mu, sigma, xi, self.sign, frequencies)
+        return Distribution(self.sign * mu, sigma, xi, self.sign, frequencies)

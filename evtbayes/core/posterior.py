@@ -10,8 +10,8 @@ import xarray as xr
 
 from evtbayes._version import __version__
 from evtbayes.core.observations import Observations
-from evtbayes.core.problem import Problem
-from evtbayes.core.tail import Tail
+from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.tail_model import TailModel
 from evtbayes.errors import DataError
 
 
@@ -31,7 +31,7 @@ class Run:
 class Candidate(NamedTuple):
     """One threshold of an average over thresholds."""
 
-    problem: Problem
+    density: PosteriorDensity
     weight: float
 
 
@@ -44,9 +44,9 @@ class Posterior:
     """
 
     draws: dict[str, np.ndarray]
-    tail: Tail
+    tail: TailModel
     run: Run
-    problem: Problem | None = None
+    density: PosteriorDensity | None = None
     warnings: list[str] = field(default_factory=list)
     stats: dict[str, np.ndarray] = field(default_factory=dict)
     dims: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
@@ -90,13 +90,13 @@ class Posterior:
             variables, {"chain": np.arange(self.shape[0]), "draw": np.arange(self.shape[1])} | used
         )
 
-    def need_problem(self, what: str) -> Problem:
-        if self.problem is None:
+    def need_density(self, what: str) -> PosteriorDensity:
+        if self.density is None:
             raise DataError(
                 f"{what} needs the model's likelihood and prior, and this fit has only its draws. "
                 "Use PyMC and ArviZ on your own model for that."
             )
-        return self.problem
+        return self.density
 
     def need_values(self, what: str) -> None:
         if not self.observations.values.size:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.formulas.variate import Array
+from evtbayes.densities.variate import Array
 
 
 class Marginal(ABC):

@@ -4,9 +4,9 @@ import numpy as np
 
 from evtbayes.classical import gev_pwm, gpd_pwm, gumbel_pwm, weissman
 from evtbayes.core.observations import Observations
-from evtbayes.core.parameters import Parameters
+from evtbayes.core.parameters import ParameterMap
+from evtbayes.densities.variate import expand
 from evtbayes.errors import DataError, FitError
-from evtbayes.formulas.variate import expand
 
 _LEAST_XI = -0.6
 
@@ -34,7 +34,7 @@ def standard_units(observations: Observations) -> tuple[float, float]:
 
 
 def _closed_form(
-    observations: Observations, parameters: Parameters, standard: np.ndarray
+    observations: Observations, parameters: ParameterMap, standard: np.ndarray
 ) -> tuple[float, ...]:
     """mu, sigma and xi, in standardised units."""
     has_shape = observations.free[2]
@@ -55,7 +55,7 @@ def _closed_form(
     return found.mu, found.sigma, max(found.xi, _LEAST_XI)
 
 
-def starting_theta(observations: Observations, parameters: Parameters) -> np.ndarray:
+def starting_theta(observations: Observations, parameters: ParameterMap) -> np.ndarray:
     theta, predictors = np.zeros(len(parameters)), parameters.predictors
     standard, location = parameters.standardise(observations.inner(observations.gauged)), predictors.blocks[0]
     if location.stop > 1 and (observations.thresholds is not None or not observations.over_threshold):

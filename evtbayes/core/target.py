@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.core.charts import Chart, NaturalChart
 from evtbayes.core.likelihood import Likelihood
+from evtbayes.core.transforms import NaturalTransform, Transform
 
 # With a smaller standardised sigma, mu rounds onto a value, and the density shows a false peak.
 _LEAST_LOG_SIGMA = -25
@@ -18,7 +18,7 @@ class Target:
     """The log-posterior, or without a prior the log-likelihood, which needs no Jacobian."""
 
     likelihood: Likelihood
-    chart: Chart
+    transform: Transform
     log_prior: Callable[[Sequence[np.ndarray]], Any] | None = None
 
     def __call__(self, u: np.ndarray) -> np.ndarray:
@@ -27,7 +27,7 @@ class Target:
 
     def theta(self, u: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.hstack([np.array(self.chart.decode(list(part))[0]) for part in self._split(u)])
+            return np.hstack([np.array(self.transform.decode(list(part))[0]) for part in self._split(u)])
 
     def _split(self, u: np.ndarray) -> list[np.ndarray]:
         # With covariates a chart holds a number for every row and point.
@@ -37,11 +37,11 @@ class Target:
 
     def _log_density(self, u: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            theta, log_jacobian = self.chart.decode(list(u))
+            theta, log_jacobian = self.transform.decode(list(u))
             value = self.likelihood(theta)
             if self.log_prior is not None:
                 value += self.log_prior(theta) + log_jacobian
-            elif isinstance(self.chart, NaturalChart):
+            elif isinstance(self.transform, NaturalTransform):
                 value += log_jacobian  # 0, or -inf outside the limits of xi
         # Only overflow, or a prior's wall, gives a value that is not finite.
         resolved = theta[self.likelihood.predictors.blocks[1].start] > _LEAST_LOG_SIGMA

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from evtbayes.core.observations import Observations
-from evtbayes.formulas.variate import Array, count_above, log_intensity
-from evtbayes.formulas.window import gev_log_window, gpd_log_window
+from evtbayes.densities.variate import Array, count_above, log_intensity
+from evtbayes.densities.window import gev_log_window, gpd_log_window
 
 
 def _log_count(low: Array, high: Array, xp: Any) -> Array:

@@ -1,4 +1,4 @@
-"""PyMC distributions for extremes: thin classes over `evtbayes.formulas`."""
+"""PyMC distributions for extremes: thin classes over `evtbayes.densities`."""
 
 from evtbayes.distributions.largest import KLargest, KthLargest
 from evtbayes.distributions.scalar import GEV, GPD, Frechet, GumbelMin

@@ -1,4 +1,4 @@
-"""What turns a law of `evtbayes.formulas` into a PyMC random variable."""
+"""What turns a law of `evtbayes.densities` into a PyMC random variable."""
 
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -14,8 +14,8 @@ from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor.random.utils import normalize_size_param
 
 from evtbayes.checks import as_floats, plural
+from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import Array
 
 
 def as_parameter(value: Any, name: str, *, positive: bool = False, infinite: bool = False) -> Array:

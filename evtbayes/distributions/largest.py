@@ -9,11 +9,11 @@ from pymc.distributions.distribution import Continuous
 from pytensor.graph.basic import Constant, Variable
 
 from evtbayes.checks import as_count, as_floats, plural
+from evtbayes.densities.order import k_largest_logpdf, kth_largest, level_of_count
+from evtbayes.densities.variate import Array
 from evtbayes.distributions.base import LawRV, as_parameter, location_scale_shape, methods
 from evtbayes.distributions.transforms import Reduced, Spacings
 from evtbayes.errors import DataError
-from evtbayes.formulas.order import k_largest_logpdf, kth_largest, level_of_count
-from evtbayes.formulas.variate import Array
 
 
 class KthLargestRV(LawRV):

@@ -5,17 +5,17 @@ from typing import Any
 from pymc.distributions import transforms
 from pymc.distributions.distribution import Continuous
 
+from evtbayes.densities import extremes
+from evtbayes.densities.variate import Array
 from evtbayes.distributions.base import LawRV, as_parameter, location_scale_shape, methods
 from evtbayes.distributions.transforms import LogReduced, Reduced
-from evtbayes.formulas import laws
-from evtbayes.formulas.variate import Array
 
 
 class GEVRV(LawRV):
     name = "gev"
     extended_signature = "[rng],[size],(),(),()->[rng],()"
     _print_name = ("GEV", r"\operatorname{GEV}")
-    law = laws.gev
+    law = extremes.gev
     transform = Reduced()
 
 
@@ -72,7 +72,7 @@ class GPDRV(LawRV):
     name = "gpd"
     extended_signature = "[rng],[size],(),(),()->[rng],()"
     _print_name = ("GPD", r"\operatorname{GPD}")
-    law = laws.gpd
+    law = extremes.gpd
     transform = LogReduced()
 
 
@@ -129,7 +129,7 @@ class GumbelMinRV(LawRV):
     name = "gumbel_min"
     extended_signature = "[rng],[size],(),()->[rng],()"
     _print_name = ("GumbelMin", r"\operatorname{GumbelMin}")
-    law = laws.gumbel_min
+    law = extremes.gumbel_min
 
 
 class GumbelMin(Continuous):
@@ -182,7 +182,7 @@ class FrechetRV(LawRV):
     name = "frechet"
     extended_signature = "[rng],[size],(),()->[rng],()"
     _print_name = ("Frechet", r"\operatorname{Frechet}")
-    law = laws.frechet
+    law = extremes.frechet
     requirement = "shape > 0, scale > 0"
     transform = transforms.log
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
 
-from evtbayes.formulas.variate import Array, expand, reduce
+from evtbayes.densities.variate import Array, expand, reduce
 
 
 class Reduced(Transform):

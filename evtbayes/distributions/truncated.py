@@ -11,12 +11,12 @@ from pytensor.graph.basic import Constant
 from pytensor.tensor.random.utils import normalize_size_param
 
 from evtbayes.checks import plural
+from evtbayes.densities.truncated import truncated_gev, truncated_gpd
+from evtbayes.densities.variate import Array
 from evtbayes.distributions.base import LawRV, as_parameter, location_scale_shape, methods
 from evtbayes.distributions.scalar import GEVRV, GPDRV
 from evtbayes.distributions.transforms import LogOdds
 from evtbayes.errors import DataError
-from evtbayes.formulas.truncated import truncated_gev, truncated_gpd
-from evtbayes.formulas.variate import Array
 
 
 def _bounds(lower: Any, upper: Any) -> list[Array]:

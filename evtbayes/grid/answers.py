@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from evtbayes.answers.attribution import QUANTITIES
-from evtbayes.formulas.variate import Array, expand, expand_finite, reduce
-from evtbayes.formulas.window import log_any_point
+from evtbayes.densities.variate import Array, expand, expand_finite, reduce
+from evtbayes.densities.window import log_any_point
 from evtbayes.grid.likelihood import ByCell
 
 
 @dataclass(frozen=True)
-class Laws(ByCell):
+class CellDistributions(ByCell):
     """The GEV of a year's maximum, with the tail of interest on top: each parameter as (cells, points)."""
 
     mu: np.ndarray
@@ -58,7 +58,9 @@ class Laws(ByCell):
         return np.where(done, centre[:, 0] + width[:, 0] * np.sinh(position), np.nan)
 
 
-def attribution(at: Laws, against: Laws, level: np.ndarray, sign: int) -> dict[str, np.ndarray]:
+def attribution(
+    at: CellDistributions, against: CellDistributions, level: np.ndarray, sign: int
+) -> dict[str, np.ndarray]:
     """Each of `QUANTITIES`, draw by draw; the periods and their ratio as logarithms."""
     variates = [reduce((sign * level - law.mu) / law.sigma, law.xi) for law in (at, against)]
     period_at, period_against = (-log_any_point(-t, np) for t in variates)

@@ -10,7 +10,7 @@ import numpy as np
 
 from evtbayes.errors import DataError, FitError
 from evtbayes.grid import importance, single
-from evtbayes.grid.cautions import Influence
+from evtbayes.grid.cell_checks import Influence
 from evtbayes.grid.engine import LogPosterior, Sampler, maximum_likelihood
 from evtbayes.grid.prior import CellPrior
 from evtbayes.grid.questions import Questions
@@ -131,7 +131,7 @@ class CellFitter:
         for cell in cells[single.look_odd(values[cells])]:
             try:
                 status[cell] = (
-                    Status.warning if single.doubts(model, values[cell], self.rounding) else Status.ok
+                    Status.warning if single.check_data(model, values[cell], self.rounding) else Status.ok
                 )
             except DataError:
                 status[cell] = Status.unusable_values

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evtbayes.grid import importance
-from evtbayes.grid.importance import Draws, Proposal
-from evtbayes.grid.likelihood import ByCell, Likelihood
+from evtbayes.grid.importance import CellProposal, WeightedDraws
+from evtbayes.grid.likelihood import ByCell, CellLikelihood
 from evtbayes.grid.newton import Optima, maximise
 from evtbayes.grid.prior import CellPrior
 
@@ -25,7 +25,7 @@ _MOST_FOR_SINGLE = 1000
 class LogPosterior(ByCell):
     """Without a prior it is the log-likelihood, which needs no Jacobian."""
 
-    likelihood: Likelihood
+    likelihood: CellLikelihood
     prior: CellPrior | None = None
 
     def __call__(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -49,7 +49,7 @@ class LogPosterior(ByCell):
         return self.climb(found[2], 0.05) if any(self.likelihood.slopes) else found
 
 
-def maximum_likelihood(likelihood: Likelihood, guess: np.ndarray) -> np.ndarray:
+def maximum_likelihood(likelihood: CellLikelihood, guess: np.ndarray) -> np.ndarray:
     """theta, or NaN where the likelihood has no peak."""
     target = LogPosterior(replace(likelihood, shape_range=(-1.0, np.inf)))
     _, optima, theta = target.climb(guess, 1e-4)
@@ -66,12 +66,12 @@ class Sampler:
         likelihood = posterior.likelihood
         self._dtype = np.float32 if likelihood.values.shape[1] <= _MOST_FOR_SINGLE else np.float64
         self._posterior = replace(posterior, likelihood=likelihood.astype(self._dtype))
-        self._proposal = Proposal(mode.point[..., None].copy(), 1.25 * mode.root)
+        self._proposal = CellProposal(mode.point[..., None].copy(), 1.25 * mode.root)
         runs = np.array(_ROUNDS[any(likelihood.slopes)]) * effective_draws / importance.RUN
         self._counts, self._seed = (importance.RUN * np.ceil(runs).astype(int)).tolist(), seed
         self.pending = np.ones(len(mode.point), dtype=bool)
 
-    def __iter__(self) -> Iterator[tuple[np.ndarray, Draws]]:
+    def __iter__(self) -> Iterator[tuple[np.ndarray, WeightedDraws]]:
         """Positions of cells, and their draws. The caller clears `pending` for those that it accepts."""
         for count in _PILOTS[any(self._posterior.likelihood.slopes)]:
             for cells, draws in self._draw(count):
@@ -82,12 +82,12 @@ class Sampler:
                 if (again := self.pending[cells]).any():
                     self._refit(cells[again], draws[again])
 
-    def _draw(self, count: int) -> Iterator[tuple[np.ndarray, Draws]]:
+    def _draw(self, count: int) -> Iterator[tuple[np.ndarray, WeightedDraws]]:
         positions, step = np.flatnonzero(self.pending), max(1, _TILE // count)
         for start in range(0, positions.size, step):
             cells = positions[start : start + step]
             yield cells, self._proposal[cells].draw(self._posterior[cells], count, self._seed, self._dtype)
 
-    def _refit(self, cells: np.ndarray, draws: Draws) -> None:
+    def _refit(self, cells: np.ndarray, draws: WeightedDraws) -> None:
         better = self._proposal[cells].refitted(draws)
         self._proposal.centre[cells], self._proposal.root[cells] = better.centre, better.root

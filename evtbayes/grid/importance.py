@@ -37,7 +37,7 @@ def _cloud(size: int, count: int, seed: int, dtype: type) -> Cloud:
 
 
 @dataclass(frozen=True)
-class Draws(ByCell):
+class WeightedDraws(ByCell):
     theta: np.ndarray  # (cells, size, points)
     weights: np.ndarray  # (cells, points), which sum to 1
     cloud: Cloud
@@ -49,11 +49,11 @@ class Draws(ByCell):
 
 
 @dataclass(frozen=True)
-class Proposal(ByCell):
+class CellProposal(ByCell):
     centre: np.ndarray  # (cells, size, 1)
     root: np.ndarray  # (cells, size, size)
 
-    def draw(self, posterior: Density, count: int, seed: int, dtype: type) -> Draws:
+    def draw(self, posterior: Density, count: int, seed: int, dtype: type) -> WeightedDraws:
         standard, log_density = cloud = _cloud(self.root.shape[1], count, seed, dtype)
         theta, log_weights = posterior(self.centre.astype(dtype) + self.root.astype(dtype) @ standard)
         log_weights -= log_density
@@ -63,9 +63,9 @@ class Proposal(ByCell):
         weights[best] = 1
         cells, points = np.nonzero(weights == 0)
         theta[cells, :, points] = theta[cells, :, best[1][cells]]
-        return Draws(theta, weights / weights.sum(axis=1, keepdims=True), cloud)
+        return WeightedDraws(theta, weights / weights.sum(axis=1, keepdims=True), cloud)
 
-    def refitted(self, draws: Draws) -> Self:
+    def refitted(self, draws: WeightedDraws) -> Self:
         """The proposal with the draws' mean, and with their covariance as its scale, and so wider."""
         standard, size = draws.cloud.points, self.root.shape[1]
         # Capped, so that a few heavy points cannot collapse the fit.
@@ -94,7 +94,7 @@ def pareto_k(weights: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(k), (size * k + 5) / (size + 10), np.inf)
 
 
-def moments(draws: Draws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def moments(draws: WeightedDraws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean and the variance of theta, and its worst R-hat, with four parts of the cloud as the chains."""
     count, size, _ = draws.theta.shape
     mean = draws.theta @ draws.weights[..., None]

@@ -11,7 +11,7 @@ import xarray as xr
 from evtbayes.answers.questions import as_values
 from evtbayes.checks import as_count, as_number, as_probability, as_seed, check_size, one_of
 from evtbayes.core.observations import Observations
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import DataError, warn
 from evtbayes.grid.cells import CellFitter, Status
 from evtbayes.grid.model import CellModel, Row
@@ -104,11 +104,11 @@ def fit_grid(
     check_field(maxima, dim, "maxima")
     # All that would fail in every cell, on a worker, is refused now.
     stand_in = _stand_in(maxima, dim, family, tail, per_year, data, mu=mu, sigma=sigma, scale_by=scale_by)
-    model = CellModel(Problem(stand_in, read_choice(prior)))
+    model = CellModel(PosteriorDensity(stand_in, read_choice(prior)))
     if not model.stand_in.prior.is_built_in:
         raise DataError("A grid needs a built-in prior, such as {'xi': eb.priors.normal(0, 0.2)}.")
     periods = as_values(periods, "periods")
-    model.stand_in.tail.counting("year").chances_of(periods)
+    model.stand_in.tail.exceedance_rate("year").probabilities_of(periods)
     read_intervals(stand_in.values, stand_in.values, None, None, rounding)
     table, rows, other = _places(model, at, event, against)
     fitter = CellFitter(
@@ -164,10 +164,10 @@ def _stand_in(
     fields = read_formulas(
         blocks, data, size, one_of(family, ("gev", "gumbel"), "family"), **formulas
     ).fields(every)
-    when, (tail, doubts) = years_at(blocks.index, every), tail_of(maxima, tail)
+    when, (tail, messages) = years_at(blocks.index, every), tail_of(maxima, tail)
     # Covariates could tell stations apart in a single fit, but here those are cells.
     per_year, more = read_per_year(blocks, per_year, when, covariates=False)
-    for message in (*doubts, *more):
+    for message in (*messages, *more):
         warn(message)
     values = np.linspace(0, 1, size if fields["formulas"] else 5)
     last_year = last_year_of(fields["covariates"], when, per_year)

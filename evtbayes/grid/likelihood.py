@@ -9,7 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from evtbayes.formulas.variate import expand_finite, log_intensity, reduce
+from evtbayes.densities.variate import expand_finite, log_intensity, reduce
 
 # Numbers in one piece of work, which should stay in the processor's cache.
 _TILE = 100_000
@@ -29,7 +29,7 @@ class ByCell:
 
 
 @dataclass(frozen=True)
-class Likelihood(ByCell):
+class CellLikelihood(ByCell):
     """theta holds mu, log sigma and xi at the mean covariates, then the slopes of `mu`, `sigma`, `scale_by`.
 
     Its coordinates are those of `coordinates.from_span` and the slopes: the reduced variate of the smallest

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from evtbayes.core.covariates import Design
-from evtbayes.core.law import Named
+from evtbayes.core.distribution import Named
 from evtbayes.core.parameters import PREFIXES
-from evtbayes.core.problem import Problem
-from evtbayes.formulas.variate import expand_finite
-from evtbayes.grid.answers import Laws
-from evtbayes.grid.likelihood import ByCell, Likelihood
+from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.densities.variate import expand_finite
+from evtbayes.grid.answers import CellDistributions
+from evtbayes.grid.likelihood import ByCell, CellLikelihood
 
 # One row of covariates, as the row of each formula's design matrix.
 type Row = Mapping[str, np.ndarray]
@@ -40,9 +40,9 @@ class CellParameters(ByCell):
 
 
 class CellModel:
-    """What a single fit's `Problem`, on stand-in values with the grid's covariates, says of every cell."""
+    """What a single fit's `PosteriorDensity`, on stand-in values with the grid's covariates, says of every cell."""
 
-    def __init__(self, stand_in: Problem) -> None:
+    def __init__(self, stand_in: PosteriorDensity) -> None:
         observations = stand_in.observations
         self.stand_in, self.designs, self.names = (
             stand_in,
@@ -59,7 +59,7 @@ class CellModel:
             for name in self.designs
         }
 
-    def laws(self, named: Named, row: Row) -> Laws:
+    def distributions(self, named: Named, row: Row) -> CellDistributions:
         def predictor(name: str) -> np.ndarray:
             terms = zip(row[name][name == "scale_by" :], self.labels[name], strict=True)
             return sum((weight * named[label] for weight, label in terms), np.zeros(()))
@@ -72,8 +72,10 @@ class CellModel:
             mu, sigma = mu * factor, sigma * factor
         mu = mu if self.sign > 0 else -mu
         if self.per_year == 1:
-            return Laws(mu, sigma, xi)
-        return Laws(mu + sigma * expand_finite(np.log(self.per_year), xi), sigma * self.per_year**xi, xi)
+            return CellDistributions(mu, sigma, xi)
+        return CellDistributions(
+            mu + sigma * expand_finite(np.log(self.per_year), xi), sigma * self.per_year**xi, xi
+        )
 
     def separable(self, present: np.ndarray) -> np.ndarray:
         """The cells in whose blocks the terms of each formula can be told apart."""
@@ -82,7 +84,7 @@ class CellModel:
             result &= np.linalg.eigvalsh(_moments(design, present)[1])[:, 0] > 1e-10
         return result
 
-    def standardise(self, values: np.ndarray) -> tuple[Likelihood, CellParameters]:
+    def standardise(self, values: np.ndarray) -> tuple[CellLikelihood, CellParameters]:
         """As a single fit does: by the median and its height above the least value, and orthonormal terms."""
         cells, inner = np.arange(len(values)), self.sign * values
         present, ascending = ~np.isnan(values), np.sort(inner)
@@ -114,7 +116,7 @@ class CellModel:
         shifts = [self.sign * centre * offsets["mu"], np.log(scale) * offsets["sigma"]]
         shifts += [np.zeros((*part.shape[:2], 1)) for part in stacked[2:]]
         origin = at_zero if "scale_by" in self.designs else None
-        likelihood = Likelihood(
+        likelihood = CellLikelihood(
             (inner[cells[:, None], rows, None] - centre) / scale,
             present[:, None].astype(float),
             np.concatenate(bases, axis=2),

@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.core.priors import ColesTawn
-from evtbayes.core.problem import Problem
 from evtbayes.grid.likelihood import ByCell
 from evtbayes.grid.model import CellParameters
 
@@ -15,13 +15,13 @@ from evtbayes.grid.model import CellParameters
 class CellPrior(ByCell):
     """The chosen priors on some parameters, and the default normal law on the directions that they leave."""
 
-    stand_in: Problem
+    stand_in: PosteriorDensity
     parameters: CellParameters
     widths: tuple[float, ...]
     normal: np.ndarray  # (cells, directions, size): gives standard normal variables
 
     @classmethod
-    def of(cls, stand_in: Problem, parameters: CellParameters) -> Self:
+    def of(cls, stand_in: PosteriorDensity, parameters: CellParameters) -> Self:
         prior, blocks = stand_in.prior, stand_in.parameters.predictors.blocks
         # Here the intercepts come first, and then all slopes.
         parts = [prior.widths[block] for block in blocks]

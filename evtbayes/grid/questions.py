@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evtbayes.answers.attribution import POSITIVE, QUANTITIES
-from evtbayes.core.law import Named
+from evtbayes.core.distribution import Named
 from evtbayes.grid.answers import attribution
 from evtbayes.grid.model import CellModel, Row
 from evtbayes.grid.weighted import quantiles, tail_size
@@ -54,11 +54,11 @@ class Questions:
             }
         levels = np.empty((4, len(weights), self.periods.size, len(self.at)))
         for j, row in enumerate(self.at):
-            laws = self.model.laws(named, row)
+            distributions = self.model.distributions(named, row)
             for i, period in enumerate(self.periods):
-                points = describe(laws.level(period))
+                points = describe(distributions.level(period))
                 levels[:3, :, i, j] = points[:, :3].T
-                levels[3, :, i, j] = laws.predictive_level(period, weights, points[:, 3:6])
+                levels[3, :, i, j] = distributions.predictive_level(period, weights, points[:, 3:6])
         found |= dict(zip(LEVELS, levels if self.model.sign > 0 else -levels[[0, 2, 1, 3]], strict=False))
         found["ess_tail"] = np.min(sizes, axis=0)
 
@@ -75,7 +75,9 @@ class Questions:
     def point(self, named: Named, event: np.ndarray) -> dict[str, np.ndarray]:
         """The variables that come from the MLE, whose parameters are shaped (cells, 1)."""
         values = {**named, **{k: _from_log(k, v) for k, v in self._attribution(named, event).items()}}
-        levels = np.stack([self.model.laws(named, row).level(self.periods) for row in self.at], axis=2)
+        levels = np.stack(
+            [self.model.distributions(named, row).level(self.periods) for row in self.at], axis=2
+        )
         return {f"{name}_mle": value[:, 0] for name, value in values.items()} | {
             "mle": self.model.sign * levels
         }
@@ -83,7 +85,7 @@ class Questions:
     def _attribution(self, named: Named, event: np.ndarray) -> dict[str, np.ndarray]:
         if self.against is None:
             return {}
-        at, against = (self.model.laws(named, row) for row in (self.at[0], self.against))
+        at, against = (self.model.distributions(named, row) for row in (self.at[0], self.against))
         return attribution(at, against, event[:, None], self.model.sign)
 
 

@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from evtbayes.core.law import Named
+from evtbayes.core.distribution import Named
 from evtbayes.core.observations import Observations
 from evtbayes.core.parameters import PREFIXES
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import FitError
 from evtbayes.grid.model import CellModel
-from evtbayes.inference import cautions, sampling
-from evtbayes.model.doubts import of_data
+from evtbayes.inference import fit_checks, sampling
+from evtbayes.model.data_checks import of_data
 from evtbayes.model.intervals import read_intervals, step_of
 
 _CHAINS = 4
@@ -44,8 +44,8 @@ def look_odd(values: np.ndarray) -> np.ndarray:
     return (coded | (tied > np.clip(count / 7, 1, 4))).any(axis=1) | coarse
 
 
-def doubts(model: CellModel, values: np.ndarray, rounding: float | str | None) -> list[str]:
-    return of_data(Problem(_record(model, values, rounding)))
+def check_data(model: CellModel, values: np.ndarray, rounding: float | str | None) -> list[str]:
+    return of_data(PosteriorDensity(_record(model, values, rounding)))
 
 
 def is_rounded(values: np.ndarray, rounding: float | str | None) -> np.ndarray:
@@ -57,26 +57,26 @@ def is_rounded(values: np.ndarray, rounding: float | str | None) -> np.ndarray:
 def fit(
     model: CellModel, values: np.ndarray, rounding: float | str | None, effective_draws: int, seed: int
 ) -> SingleFit:
-    problem = _problem(model, values, rounding)
-    conflicts = cautions.of_prior(problem)
+    density = _density(model, values, rounding)
+    conflicts = fit_checks.of_prior(density)
     # Seeded by the cell's own values, so that neither its place nor the chunking matters.
-    seed = seed << 32 | zlib.crc32(problem.observations.values.astype("<f8").tobytes())
+    seed = seed << 32 | zlib.crc32(density.observations.values.astype("<f8").tobytes())
     for factor in (1.6, 2, 4, 8):
         draws = 8 * int(np.ceil(factor * effective_draws / _CHAINS / 8))
-        posterior = sampling.sample(problem, sampling.Settings(draws, _CHAINS, "direct", seed, False))
+        posterior = sampling.sample(density, sampling.Settings(draws, _CHAINS, "direct", seed, False))
         found = posterior.run.diagnostics
-        if found["ess_bulk"] >= effective_draws and not cautions.of_sampling(found, 0):
+        if found["ess_bulk"] >= effective_draws and not fit_checks.of_sampling(found, 0):
             break
     else:
         raise FitError("The direct sampler failed its checks.")
 
     def renamed(named: Named) -> Named:
-        return {name: named[own][None] for name, own in zip(model.names, problem.parameters, strict=True)}
+        return {name: named[own][None] for name, own in zip(model.names, density.parameters, strict=True)}
 
-    target, optimum = problem.likelihood_optimum
+    target, optimum = density.likelihood_optimum
     theta = target.theta(optimum.point[:, None]) * (1 if optimum.converged else np.nan)
     weights = np.full((1, draws * _CHAINS), 1 / (draws * _CHAINS))
-    mle = renamed(problem.parameters.named(theta))
+    mle = renamed(density.parameters.named(theta))
     return SingleFit(renamed(posterior.named), weights, mle, found, bool(conflicts or posterior.warnings))
 
 
@@ -94,7 +94,7 @@ def _record(model: CellModel, values: np.ndarray, rounding: float | str | None) 
     )
 
 
-def _problem(model: CellModel, values: np.ndarray, rounding: float | str | None) -> Problem:
+def _density(model: CellModel, values: np.ndarray, rounding: float | str | None) -> PosteriorDensity:
     """The formulas' terms go in as plain columns, since a spline's knots must not move with a cell's gaps."""
     present, stand_in = ~np.isnan(values), model.stand_in
     columns, formulas, names = dict[str, np.ndarray](), {}, dict[str, str]()
@@ -110,4 +110,4 @@ def _problem(model: CellModel, values: np.ndarray, rounding: float | str | None)
     choice = stand_in.choice
     if isinstance(choice, dict):
         choice = {names.get(name, name): marginal for name, marginal in choice.items()}
-    return Problem(observations, choice)
+    return PosteriorDensity(observations, choice)

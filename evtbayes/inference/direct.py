@@ -15,7 +15,7 @@ MOST_PARAMETERS = 8
 
 
 @dataclass(frozen=True)
-class Run:
+class DirectRun:
     theta: np.ndarray  # (parameters, chains, draws)
     log_density: np.ndarray  # (chains, draws)
     diagnostics: dict[str, float]
@@ -79,7 +79,7 @@ def _pilot(target: Target, mode: Optimum, rng: np.random.Generator) -> tuple[Pro
 
 def sample_if_regular(
     target: Target, mode: Optimum, draws: int, chains: int, rng: np.random.Generator
-) -> Run | None:
+) -> DirectRun | None:
     """One t proposal, or nothing."""
     proposal, cloud = _pilot(target, mode, rng)
     for _ in range(2) if cloud.efficiency > 0.3 else ():
@@ -90,7 +90,7 @@ def sample_if_regular(
 
 def sample(
     target: Target, mode: Optimum, draws: int, chains: int, rng: np.random.Generator, levels_off: bool
-) -> Run:
+) -> DirectRun:
     """Try one t proposal, then ever richer mixtures. A likelihood that `levels_off` starts with those."""
     proposal, cloud = _pilot(target, mode, rng)
     if not levels_off and cloud.efficiency > 0.5:
@@ -120,7 +120,7 @@ def _adapt_mixture(
 
 def _metropolis(
     target: Target, proposal: Proposal, pilot: _Cloud, draws: int, chains: int, rng: np.random.Generator
-) -> Run:
+) -> DirectRun:
     # Proposals are cheaper than the diagnostics of kept draws, so thinning pays.
     thin = int(np.clip(np.ceil(1 / pilot.efficiency**1.5), 2, 12))
     burn = 10 * thin
@@ -134,7 +134,7 @@ def _metropolis(
     kept = state.reshape(chains, length)[:, burn::thin]
     theta = target.theta(cloud.points[:, kept.ravel()]).reshape(-1, chains, draws)
     checks = {"acceptance": float(moved.mean()), "pareto_k": pareto_k(cloud.log_weights)}
-    return Run(theta, cloud.log_density[kept], mixing(theta)._asdict() | checks)
+    return DirectRun(theta, cloud.log_density[kept], mixing(theta)._asdict() | checks)
 
 
 def accepted(perturbed: np.ndarray, log_weights: np.ndarray) -> np.ndarray:

@@ -6,11 +6,11 @@ import numpy as np
 
 from evtbayes.checks import as_probability, one_of
 from evtbayes.classical.intervals import normal_score
-from evtbayes.core.law import Named
+from evtbayes.core.distribution import Named
 from evtbayes.core.optimise import jacobian
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import FitError, Note, warn
-from evtbayes.inference.profile import Region
+from evtbayes.inference.profile import LikelihoodRegion
 
 # From parameters, each with a last axis of points, to (quantities, points).
 type Quantities = Callable[[Named], np.ndarray]
@@ -20,21 +20,21 @@ def stacked(named: Named) -> np.ndarray:
     return np.array(list(named.values()))
 
 
-def why_no_maximum(problem: Problem) -> str | None:
+def why_no_maximum(density: PosteriorDensity) -> str | None:
     """The end of a sentence about the estimate, if there is none."""
-    target, optimum = problem.likelihood_optimum
+    target, optimum = density.likelihood_optimum
     if optimum.converged:
         return None
-    rows = np.arange(problem.observations.row_count)
-    _, log_sigma, xi = problem.parameters.predictors(list(target.theta(optimum.point[:, None])), rows)
+    rows = np.arange(density.observations.row_count)
+    _, log_sigma, xi = density.parameters.predictors(list(target.theta(optimum.point[:, None])), rows)
     if np.min(xi) < -0.98:
         return "does not exist: the likelihood keeps rising as xi falls to its limit of -1"
-    if np.max(xi) > 3 or (np.min(log_sigma) < -12 and not problem.levels_off):
+    if np.max(xi) > 3 or (np.min(log_sigma) < -12 and not density.levels_off):
         return (
             "does not exist: the likelihood is unbounded, with a spike on a few tied or nearly tied values "
             "(censor_below= or rounding= removes it)"
         )
-    if problem.levels_off:
+    if density.levels_off:
         return "does not exist: the likelihood keeps rising as ever more of the law lies outside the bounds"
     return "was not found: the likelihood has no clear peak, so the data may be too few for this model"
 
@@ -42,30 +42,30 @@ def why_no_maximum(problem: Problem) -> str | None:
 class Maximum:
     """Raises `FitError` if the likelihood has none."""
 
-    def __init__(self, problem: Problem) -> None:
-        if cause := why_no_maximum(problem):
+    def __init__(self, density: PosteriorDensity) -> None:
+        if cause := why_no_maximum(density):
             raise FitError(f"The maximum likelihood estimate {cause}. The Bayesian fit does not need it.")
-        self.problem, (self._target, optimum) = problem, problem.likelihood_optimum
+        self.density, (self._target, optimum) = density, density.likelihood_optimum
         self._size = optimum.point.size
         # For peaks these two leave the rate out, however it is modelled.
-        of_rate, rate = problem.parameters.predictors.blocks[4], problem.likelihood.rate
+        of_rate, rate = density.parameters.predictors.blocks[4], density.likelihood.rate
         counted = rate(list(self._target.theta(optimum.point[:, None]))[of_rate])[0] if rate else 0
-        self.loglik = float(optimum.value - counted + problem.unit_terms.sum())
+        self.loglik = float(optimum.value - counted + density.unit_terms.sum())
         self.aic = 2 * of_rate.start - 2 * self.loglik
         # Constant rates of exceedance are further coordinates, independent of the rest.
-        root = np.diag([0.0] * self._size + [count.deviation for count in problem.counts.values()])
+        root = np.diag([0.0] * self._size + [count.deviation for count in density.counts.values()])
         root[: self._size, : self._size] = optimum.root
         self._optimum = optimum._replace(
-            point=np.append(optimum.point, np.zeros(len(problem.counts))), root=root
+            point=np.append(optimum.point, np.zeros(len(density.counts))), root=root
         )
         self.estimates = self._named(self._optimum.point[:, None])
-        self._regions: dict[float, Region] = {}
+        self._regions: dict[float, LikelihoodRegion] = {}
 
     @property
     def warnings(self) -> list[str]:
         if (
-            not self.problem.observations.free[2]
-            or (xi := self.problem.tail.fitted_law(self.estimates).xi.min()) > -0.5
+            not self.density.observations.free[2]
+            or (xi := self.density.tail.fitted_distribution(self.estimates).xi.min()) > -0.5
         ):
             return []
         text = (
@@ -75,26 +75,26 @@ class Maximum:
         return [Note(text, "irregular_mle")]
 
     def _named(self, u: np.ndarray) -> dict[str, np.ndarray]:
-        named = self.problem.parameters.named(self._target.theta(u[: self._size]))
-        for (name, count), steps in zip(self.problem.counts.items(), u[self._size :], strict=True):
+        named = self.density.parameters.named(self._target.theta(u[: self._size]))
+        for (name, count), steps in zip(self.density.counts.items(), u[self._size :], strict=True):
             named[name] = count.near_peak(steps)[0]
         return named
 
     def _log_likelihood(self, u: np.ndarray) -> np.ndarray:
-        counts = zip(self.problem.counts.values(), u[self._size :], strict=True)
+        counts = zip(self.density.counts.values(), u[self._size :], strict=True)
         return self._target(u[: self._size]) + sum(count.near_peak(steps)[1] for count, steps in counts)
 
     def errors(self, quantities: Quantities) -> np.ndarray:
         return np.linalg.norm(jacobian(lambda u: quantities(self._named(u)), self._optimum), axis=-1)
 
-    def _region(self, prob: float) -> Region:
+    def _region(self, prob: float) -> LikelihoodRegion:
         if prob not in self._regions:
-            self._regions[prob] = Region(self._log_likelihood, self._optimum, prob)
+            self._regions[prob] = LikelihoodRegion(self._log_likelihood, self._optimum, prob)
         return self._regions[prob]
 
     def linear_ranges(self, prob: float) -> np.ndarray:
         """Profile intervals of the standardised mu and log sigma."""
-        count = self.problem.parameters.predictors.blocks[1].stop
+        count = self.density.parameters.predictors.blocks[1].stop
         with np.errstate(all="ignore"):
             return self._region(prob).range(lambda u: self._target.theta(u[: self._size])[:count])
 

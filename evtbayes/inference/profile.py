@@ -21,7 +21,7 @@ _STEP = 1e-5
 _SLACK = 1e-4
 
 
-class Region:
+class LikelihoodRegion:
     def __init__(self, loglik: Batched, optimum: Optimum, prob: float) -> None:
         radius = normal_score(prob)
         self._loglik, self._optimum = loglik, optimum

@@ -9,10 +9,10 @@ import numpy as np
 
 from evtbayes.checks import as_count, as_probability, as_seed, check_size, one_of
 from evtbayes.core.posterior import Candidate, Posterior, Run
-from evtbayes.core.problem import Problem
-from evtbayes.core.tail import AveragedTail, Tail
+from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.tail_model import AveragedTailModel, TailModel
 from evtbayes.errors import DataError, kind_of
-from evtbayes.inference import cautions, direct
+from evtbayes.inference import direct, fit_checks
 from evtbayes.inference.diagnostics import mixing
 
 
@@ -43,69 +43,73 @@ class Settings:
         )
 
 
-def sample(problem: Problem, settings: Settings) -> Posterior:
-    settings, prior = settings.checked(), problem.prior
+def sample(density: PosteriorDensity, settings: Settings) -> Posterior:
+    settings, prior = settings.checked(), density.prior
     draws, chains, seed = settings.draws, settings.chains, settings.random_seed
     if prior.unusable:
         raise DataError(prior.unusable)
-    if prior.is_flat and problem.levels_off:
-        cautions.check_proper(problem)
+    if prior.is_flat and density.levels_off:
+        fit_checks.check_proper(density)
     may_switch = settings.sampler == "auto"
-    sampler, reason = _choose(problem) if may_switch else (settings.sampler, "it was asked for")
+    sampler, reason = _choose(density) if may_switch else (settings.sampler, "it was asked for")
     if sampler == "direct":
         rng = np.random.default_rng(seed)
-        run = _sample_directly(problem, draws, chains, rng)
+        run = _sample_directly(density, draws, chains, rng)
         if run.fault:
-            cautions.check_not_spiked(problem, run.theta)
+            fit_checks.check_not_spiked(density, run.theta)
         if may_switch and run.fault:
             sampler, reason = "nuts", f"the direct sampler failed a check ({run.fault})"
         else:
             theta, diagnostics, stats = run.theta, run.diagnostics, {"lp": run.log_density}
-            named = problem.parameters.named(theta) | _draw_counts(problem, rng, (chains, draws))
+            named = density.parameters.named(theta) | _draw_counts(density, rng, (chains, draws))
     if sampler == "nuts":
         from evtbayes.pymc_backend.nuts import sample_nuts
 
         options = {name: getattr(settings, name) for name in ("tune", "target_accept", "cores")}
-        theta, named, stats = sample_nuts(problem, draws, chains, seed, bool(settings.progressbar), **options)
+        theta, named, stats = sample_nuts(density, draws, chains, seed, bool(settings.progressbar), **options)
         diagnostics = mixing(np.array(list(named.values())))._asdict()
         diagnostics["divergences"] = int(stats["diverging"].sum())
     messages = [
-        *problem.observations.warnings,
-        *cautions.of_sampling(diagnostics, draws * chains),
-        *cautions.of_influence(problem, theta.reshape(len(theta), -1)),
+        *density.observations.warnings,
+        *fit_checks.of_sampling(diagnostics, draws * chains),
+        *fit_checks.of_influence(density, theta.reshape(len(theta), -1)),
     ]
-    return Posterior(named, problem.tail, Run(sampler, reason, seed, diagnostics), problem, messages, stats)
+    return Posterior(named, density.tail, Run(sampler, reason, seed, diagnostics), density, messages, stats)
 
 
-def _sample_directly(problem: Problem, draws: int, chains: int, rng: np.random.Generator) -> direct.Run:
-    natural = problem.in_natural_coordinates(problem.target, problem.mode)
+def _sample_directly(
+    density: PosteriorDensity, draws: int, chains: int, rng: np.random.Generator
+) -> direct.DirectRun:
+    natural = density.in_natural_coordinates(density.target, density.mode)
     if natural and (run := direct.sample_if_regular(*natural, draws, chains, rng)):
         return run
-    return direct.sample(problem.target, problem.mode, draws, chains, rng, problem.levels_off)
+    return direct.sample(density.target, density.mode, draws, chains, rng, density.levels_off)
 
 
-def _choose(problem: Problem) -> tuple[str, str]:
-    if not problem.prior.is_built_in:
+def _choose(density: PosteriorDensity) -> tuple[str, str]:
+    if not density.prior.is_built_in:
         return "nuts", "the prior is a PyMC distribution"
-    if len(problem.parameters) > direct.MOST_PARAMETERS:
+    if len(density.parameters) > direct.MOST_PARAMETERS:
         return "nuts", f"the model has more than {direct.MOST_PARAMETERS} parameters"
     return "direct", "the model has few parameters and a built-in prior, and the checks passed"
 
 
-def _draw_counts(problem: Problem, rng: np.random.Generator, size: tuple[int, int]) -> dict[str, np.ndarray]:
-    unscaled = {count.tally: count.draw(rng, size) for count in problem.counts.values()}
-    return {name: count.factor * unscaled[count.tally] for name, count in problem.counts.items()}
+def _draw_counts(
+    density: PosteriorDensity, rng: np.random.Generator, size: tuple[int, int]
+) -> dict[str, np.ndarray]:
+    unscaled = {count.tally: count.draw(rng, size) for count in density.counts.values()}
+    return {name: count.factor * unscaled[count.tally] for name, count in density.counts.items()}
 
 
-def weightiest(candidates: Sequence[Candidate]) -> Problem:
-    return max(candidates, key=lambda candidate: candidate.weight).problem
+def weightiest(candidates: Sequence[Candidate]) -> PosteriorDensity:
+    return max(candidates, key=lambda candidate: candidate.weight).density
 
 
-def mixed_tail(candidates: Sequence[Candidate], drawn: np.ndarray) -> Tail:
+def mixed_tail(candidates: Sequence[Candidate], drawn: np.ndarray) -> TailModel:
     """The tail that all draws describe: that beyond the most extreme of the thresholds `drawn`."""
-    used = [c.problem.observations for c in candidates if c.problem.observations.threshold in drawn]
-    is_lowest = used[-1] is candidates[0].problem.observations
-    return (Tail if is_lowest else AveragedTail)(used[-1], weightiest(candidates).parameters)
+    used = [c.density.observations for c in candidates if c.density.observations.threshold in drawn]
+    is_lowest = used[-1] is candidates[0].density.observations
+    return (TailModel if is_lowest else AveragedTailModel)(used[-1], weightiest(candidates).parameters)
 
 
 def sample_mixture(candidates: Sequence[Candidate], settings: Settings) -> Posterior:
@@ -117,10 +121,10 @@ def sample_mixture(candidates: Sequence[Candidate], settings: Settings) -> Poste
     parts = [
         # Runs much shorter than this could not be checked.
         (
-            sample(problem, replace(settings, draws=max(share, min(250, settings.draws)), random_seed=rng)),
+            sample(density, replace(settings, draws=max(share, min(250, settings.draws)), random_seed=rng)),
             share,
         )
-        for (problem, _), share in zip(candidates, shares, strict=True)
+        for (density, _), share in zip(candidates, shares, strict=True)
         if share
     ]
     order = rng.permuted(np.broadcast_to(np.arange(settings.draws), shape), axis=1)
@@ -142,10 +146,10 @@ def sample_mixture(candidates: Sequence[Candidate], settings: Settings) -> Poste
     diagnostics["r_hat"] = mixing(np.array([draws[name] for name in main.draws])).r_hat
     if "divergences" in diagnostics:
         diagnostics["divergences"] = sum(run.get("divergences", 0) for run in runs)
-    problem = weightiest(candidates)
-    messages = [*problem.observations.warnings, *cautions.of_sampling(diagnostics, shape[0] * shape[1])]
+    density = weightiest(candidates)
+    messages = [*density.observations.warnings, *fit_checks.of_sampling(diagnostics, shape[0] * shape[1])]
     # The most extreme thresholds leave few peaks by design, so the prior is judged where there are most.
-    messages += [message for message in parts[0][0].warnings if kind_of(message) in cautions.INFLUENCE]
+    messages += [message for message in parts[0][0].warnings if kind_of(message) in fit_checks.INFLUENCE]
     run = replace(main.run, seed=settings.random_seed, diagnostics=dict(sorted(diagnostics.items())))
     tail = mixed_tail(candidates, np.unique(draws["threshold"]))
-    return Posterior(draws, tail, run, problem, messages, candidates=tuple(candidates))
+    return Posterior(draws, tail, run, density, messages, candidates=tuple(candidates))

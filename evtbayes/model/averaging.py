@@ -8,7 +8,7 @@ import numpy as np
 
 from evtbayes.checks import as_vector, hair
 from evtbayes.core.observations import Observations
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.core.terms import value_terms
 from evtbayes.errors import DataError
 from evtbayes.inference.proposal import Proposal
@@ -48,23 +48,23 @@ def _log_mean(logs: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 def _score(training: Observations, validation: Observations, rng: np.random.Generator) -> float:
     """The leave-one-out log score of the peaks beyond the most extreme threshold, and of their number."""
-    problem = Problem(training)
-    target, proposal = problem.target, Proposal.around(problem.mode.point, 1.1 * problem.mode.root)
+    density = PosteriorDensity(training)
+    target, proposal = density.target, Proposal.around(density.mode.point, 1.1 * density.mode.root)
     points = proposal.draw(rng, _POINTS)
     log_weights = target(points) - proposal.log_density(points)
     kept = log_weights > log_weights.max() - 25
     weights = np.exp(log_weights[kept] - log_weights.max())
     weights /= weights.sum()
-    law = problem.tail.fitted_law(problem.parameters.named(target.theta(points[:, kept])))
+    distribution = density.tail.fitted_distribution(density.parameters.named(target.theta(points[:, kept])))
     rows = np.arange(len(validation.values))
     densities = np.empty((rows.size, weights.size))
     for group in value_terms("gpd", validation.inner_ends(validation.interval), rows, rows):
-        t = law.variate(law.sign * group.values[..., None])
-        densities[group.row] = group.evaluate(np.log(law.sigma), law.xi, *t)
+        t = distribution.variate(distribution.sign * group.values[..., None])
+        densities[group.row] = group.evaluate(np.log(distribution.sigma), distribution.xi, *t)
     # The count is independent of the sizes, and leaving one of its events out takes 1 from its gamma
     # posterior.
     count = len(training.values)
-    expected = count * np.exp(-law.variate(validation.threshold))[0] @ weights
+    expected = count * np.exp(-distribution.variate(validation.threshold))[0] @ weights
     return float(rows.size * np.log(count - 0.5) - _log_mean(-densities, weights).sum() - expected)
 
 

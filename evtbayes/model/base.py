@@ -14,11 +14,11 @@ from evtbayes.checks import as_count, as_seed, check_size
 from evtbayes.core import description
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Candidate
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import DataError, warn
-from evtbayes.inference import cautions, sampling
+from evtbayes.inference import fit_checks, sampling
 from evtbayes.inference.maximum import Maximum
-from evtbayes.model import doubts
+from evtbayes.model import data_checks
 from evtbayes.model.prior_choice import read_choice
 from evtbayes.results import MLE, Fit
 
@@ -26,28 +26,28 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-def _check_scaling(problem: Problem) -> None:
+def _check_scaling(density: PosteriorDensity) -> None:
     """With `scale_by`, mu and sigma are those at covariates of 0, which may be too far away for a float."""
-    if "scale_by" not in problem.observations.formulas:
+    if "scale_by" not in density.observations.formulas:
         return
-    theta, deviations = problem.vague_mode
-    to_zero = problem.parameters["mu"].log_factor
+    theta, deviations = density.vague_mode
+    to_zero = density.parameters["mu"].log_factor
     assert to_zero is not None
     if abs(to_zero @ theta[:, 0]) + 5 * np.abs(to_zero) @ deviations > np.log(np.finfo(float).max):
-        name = problem.parameters.designs["scale_by"].columns[0]
+        name = density.parameters.designs["scale_by"].columns[0]
         raise DataError(
             "With scale_by=, mu and sigma are given where its covariates are 0, which is too far from the "
             f"data to compute. Centre them, as in scale_by='center({name})'."
         )
 
 
-def checked_problem(observations: Observations, prior: Any) -> Problem:
+def checked_density(observations: Observations, prior: Any) -> PosteriorDensity:
     """The problem, with all that looks wrong in its data or its prior among the observations' warnings."""
-    problem = Problem(observations, read_choice(prior))
-    _check_scaling(problem)
-    found = [*doubts.of_data(problem), *cautions.of_prior(problem)]
-    problem.observations = replace(observations, warnings=(*observations.warnings, *found))
-    return problem
+    density = PosteriorDensity(observations, read_choice(prior))
+    _check_scaling(density)
+    found = [*data_checks.of_data(density), *fit_checks.of_prior(density)]
+    density.observations = replace(observations, warnings=(*observations.warnings, *found))
+    return density
 
 
 class Model(Displayed):
@@ -69,11 +69,13 @@ class Model(Displayed):
     """
 
     observations: Observations
-    problem: Problem
+    density: PosteriorDensity
     candidates: tuple[Candidate, ...]
 
-    def __init__(self, problem: Problem, candidates: Sequence[Candidate] = (), quiet: bool = False) -> None:
-        self.__dict__.update(problem=problem, observations=problem.observations, candidates=tuple(candidates))
+    def __init__(
+        self, density: PosteriorDensity, candidates: Sequence[Candidate] = (), quiet: bool = False
+    ) -> None:
+        self.__dict__.update(density=density, observations=density.observations, candidates=tuple(candidates))
         for message in () if quiet else self.warnings:
             warn(message)
 
@@ -96,15 +98,15 @@ class Model(Displayed):
         return list(self.observations.warnings)
 
     def _display(self) -> tuple[dict[str, str], list[Any], list[str]]:
-        return description.facts(self.problem, self.candidates), [], self.warnings
+        return description.facts(self.density, self.candidates), [], self.warnings
 
-    def _one_problem(self, what: str) -> Problem:
+    def _one_density(self, what: str) -> PosteriorDensity:
         if self.candidates:
             threshold = self.observations.threshold
             warn(
                 f"{what} needs one threshold, so it takes the weightiest, {threshold:z.6g}.", "one_threshold"
             )
-        return self.problem
+        return self.density
 
     def mle(self) -> MLE:
         """Fit by maximum likelihood, without the prior.
@@ -123,7 +125,7 @@ class Model(Displayed):
         >>> eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).mle().params.round(3).to_dict()
         {'mu': 3.875, 'sigma': 0.198, 'xi': -0.05}
         """
-        result = MLE(self, Maximum(self._one_problem("Maximum likelihood")))
+        result = MLE(self, Maximum(self._one_density("Maximum likelihood")))
         for message in result.warnings:
             warn(message)
         return result
@@ -171,7 +173,7 @@ class Model(Displayed):
         if self.candidates:
             posterior = sampling.sample_mixture(self.candidates, settings)
         else:
-            posterior = sampling.sample(self.problem, settings)
+            posterior = sampling.sample(self.density, settings)
         for message in posterior.warnings:
             warn(message)
         return Fit(self, posterior)
@@ -192,7 +194,7 @@ class Model(Displayed):
         """
         from evtbayes.pymc_backend.generative import build
 
-        return build(self._one_problem("to_pymc"))
+        return build(self._one_density("to_pymc"))
 
     def prior_predictive(
         self,
@@ -225,9 +227,9 @@ class Model(Displayed):
         >>> model.prior_predictive(10)["estimate"].round(1).item()
         4.3
         """
-        problem = self._one_problem("prior_predictive")
+        density = self._one_density("prior_predictive")
         count = check_size(as_count(draws, "draws", 2), "draws")
-        named = problem.prior_draws(np.random.default_rng(as_seed(random_seed)), count)
+        named = density.prior_draws(np.random.default_rng(as_seed(random_seed)), count)
         return summarise(
-            questions.return_level(problem.tail, periods, questions.Where(at, over)), named, prob
+            questions.return_level(density.tail, periods, questions.Where(at, over)), named, prob
         )

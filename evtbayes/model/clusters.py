@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from evtbayes import classical
+from evtbayes.densities.variate import expand
 from evtbayes.errors import DataError, FitError, Note
-from evtbayes.formulas.variate import expand
 from evtbayes.model.exceedances import RawSeries
 from evtbayes.records.timeline import YEAR, seconds
 
@@ -64,7 +64,7 @@ def _far_level(excesses: np.ndarray) -> float:
     return float(fit.sigma * expand(np.log(3 * excesses.size), fit.xi))
 
 
-def doubt_clusters(series: RawSeries, threshold: Any, beyond: np.ndarray) -> list[str]:
+def check_clusters(series: RawSeries, threshold: Any, beyond: np.ndarray) -> list[str]:
     advice = "Give run='auto', or a run of your own, to keep one peak for each cluster."
     if found := _extremal_index(series, beyond):
         text = (

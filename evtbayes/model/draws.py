@@ -12,10 +12,10 @@ from evtbayes.checks import as_floats, as_number, missing_note, one_of, plural, 
 from evtbayes.core.dimensions import tail_of_draws
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Posterior, Run
-from evtbayes.core.tail import as_block_size
+from evtbayes.core.tail_model import as_block_size
 from evtbayes.errors import DataError, Note, kind_of, warn
-from evtbayes.inference.cautions import of_sampling
 from evtbayes.inference.diagnostics import mixing
+from evtbayes.inference.fit_checks import of_sampling
 from evtbayes.model.inputs import labels_of, years_at
 from evtbayes.results import Fit
 
@@ -125,8 +125,8 @@ def posterior_of(
     for message in messages:
         warn(message)
     run = Run("given", "the draws were given", 0, diagnostics)
-    law = tail_of_draws(observations, draws, dims, coords)
-    return Posterior(draws, law, run, warnings=messages, dims=dims, coords=coords)
+    distribution = tail_of_draws(observations, draws, dims, coords)
+    return Posterior(draws, distribution, run, warnings=messages, dims=dims, coords=coords)
 
 
 def _read(given: dict[str, Any]) -> dict[str, xr.DataArray]:

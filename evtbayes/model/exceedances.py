@@ -84,7 +84,7 @@ class RawSeries:
                 f"The time index shows {durations.sum():.4g} years of observation, gaps excluded."
             )
         if times is not None:
-            self.warnings += _doubt_time(times, durations, given=bool(self.years or self.per_year))
+            self.warnings += _check_time(times, durations, given=bool(self.years or self.per_year))
         return durations
 
     def when(self, positions: np.ndarray) -> np.ndarray | None:
@@ -194,7 +194,7 @@ def all_exceed(excesses: np.ndarray, per_year: Any) -> list[str]:
     return found
 
 
-def _doubt_time(times: pd.DatetimeIndex, durations: np.ndarray, given: bool) -> list[str]:
+def _check_time(times: pd.DatetimeIndex, durations: np.ndarray, given: bool) -> list[str]:
     elapsed, total = seconds(times) / YEAR, durations.sum()
     if given:
         span = elapsed[-1] - elapsed[0]

@@ -61,7 +61,7 @@ def _read(history: Any) -> pd.DataFrame:
     return rows
 
 
-def _doubt_thresholds(rows: pd.DataFrame, direction: int) -> list[str]:
+def _check_thresholds(rows: pd.DataFrame, direction: int) -> list[str]:
     """Events are known for passing the threshold of their period, but published records have others too."""
     near, far = (direction * rows[["lower", "upper"]].to_numpy().T)[::direction]
     first, last = rows["first_year"].to_numpy(), rows["last_year"].to_numpy()
@@ -176,7 +176,7 @@ def with_history(gauged: Observations, history: Any) -> Observations:
         at_least=at_least,
         at_most=at_most,
         history=rows,
-        warnings=(*gauged.warnings, *_doubt_thresholds(rows, gauged.direction)),
+        warnings=(*gauged.warnings, *_check_thresholds(rows, gauged.direction)),
         when=None if when is None or np.isnan(dates).any() else np.append(when, dates),
         notes=(
             *gauged.notes,

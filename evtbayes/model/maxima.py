@@ -8,9 +8,9 @@ import pandas as pd
 
 from evtbayes.checks import as_count, as_floats, as_vector, missing_note, one_of, plural, tail_sign
 from evtbayes.core.observations import Kind, Observations
-from evtbayes.core.tail import as_block_size
+from evtbayes.core.tail_model import as_block_size
 from evtbayes.errors import DataError, Note
-from evtbayes.model.base import Model, checked_problem
+from evtbayes.model.base import Model, checked_density
 from evtbayes.model.blocks import last_year_of, read_per_year
 from evtbayes.model.formulas import read_formulas
 from evtbayes.model.history import with_history
@@ -42,22 +42,22 @@ def _block_fields(
     read = read_formulas(y, data, present.size, one_of(family, _FAMILIES, "family"), **formulas)
     fields = labels_of(y) | read.fields(present)
     attrs = getattr(y, "attrs", {}) if is_whole(y) else {}
-    blocks, doubts = read_per_year(y, per_year, when, bool(read.texts))
+    blocks, messages = read_per_year(y, per_year, when, bool(read.texts))
     if present.size == 1 and per_year is None:
-        blocks, doubts = 1.0, []
+        blocks, messages = 1.0, []
         if "block" in attrs and np.ndim(y) == 1:
             text = (
                 "These are the extremes of separate blocks, but TopK takes them as one sample's. Use "
                 "BlockMaxima."
             )
-            doubts.append(Note(text, "not_one_sample"))
+            messages.append(Note(text, "not_one_sample"))
     return fields | {
         "family": family,
         "when": when,
         "per_year": blocks,
         "block_size": as_block_size(attrs.get("block_size") if block_size is None else block_size),
         "last_year": last_year_of(fields["covariates"], when, blocks),
-        "warnings": tuple(doubts),
+        "warnings": tuple(messages),
     }
 
 
@@ -129,19 +129,19 @@ class BlockMaxima(Model):
         censor_below: Any = None,
         rounding: float | str | None = None,
     ) -> None:
-        values, (tail, doubts) = as_vector(y), tail_of(y, tail)
+        values, (tail, messages) = as_vector(y), tail_of(y, tail)
         present = ~np.isnan(values)
         if missing := int((~present).sum()):
-            doubts.append(missing_note(missing))
+            messages.append(missing_note(missing))
         known = read_intervals(y, values, censored, censor_below, rounding)
         fields = _block_fields(
             y, present, family, per_year, block_size, data, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
         )
         observations = _observations(
-            "maxima", values[present], tail, fields | known.fields(present), known.notes, doubts
+            "maxima", values[present], tail, fields | known.fields(present), known.notes, messages
         )
         super().__init__(
-            checked_problem(observations if history is None else with_history(observations, history), prior)
+            checked_density(observations if history is None else with_history(observations, history), prior)
         )
 
 
@@ -190,7 +190,7 @@ class TopK(Model):
         censor_below: Any = None,
         rounding: float | str | None = None,
     ) -> None:
-        values, (tail, doubts) = _as_rows(y), tail_of(y, tail)
+        values, (tail, messages) = _as_rows(y), tail_of(y, tail)
         lengths = (~np.isnan(values)).sum(axis=1)
         present, most = lengths > 0, int(lengths.max())
         k = most if k is None else as_count(k, "k")
@@ -204,7 +204,7 @@ class TopK(Model):
                 f"The size of the whole sample, n = {size:g}, is less than the {most:,} values given."
             )
         if empty := int((~present).sum()):
-            doubts.append(Note(f"Left out {plural(empty, 'block')} with only missing values.", "left_out"))
+            messages.append(Note(f"Left out {plural(empty, 'block')} with only missing values.", "left_out"))
         known = read_intervals(y, values, censored, censor_below, rounding)
         ranked = (
             np.flatnonzero(present)[:, None],
@@ -214,10 +214,10 @@ class TopK(Model):
             y, present, family, per_year, size, data, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
         )
         observations = _observations(
-            "top_k", values[ranked], tail, fields | known.fields(ranked), known.notes, doubts
+            "top_k", values[ranked], tail, fields | known.fields(ranked), known.notes, messages
         )
         _check_censoring(observations)
-        super().__init__(checked_problem(observations, prior))
+        super().__init__(checked_density(observations, prior))
 
 
 def _as_rows(y: Any) -> np.ndarray:

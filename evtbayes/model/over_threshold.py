@@ -11,11 +11,11 @@ from evtbayes import records
 from evtbayes.checks import one_of, plural
 from evtbayes.core.observations import Kind, Observations
 from evtbayes.core.posterior import Candidate
-from evtbayes.core.problem import Problem
-from evtbayes.core.tail import NO_TIME
+from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.tail_model import NO_TIME
 from evtbayes.errors import DataError, Note
 from evtbayes.model import averaging, clusters, rates
-from evtbayes.model.base import checked_problem
+from evtbayes.model.base import checked_density
 from evtbayes.model.exceedances import RawSeries, all_exceed
 from evtbayes.model.formulas import Formulas
 from evtbayes.records.meaning import is_as_extracted
@@ -128,13 +128,13 @@ class Extraction:
         exposure = np.bincount(stretch, durations)
         return {"exposure": exposure, "stretch": np.arange(exposure.size), "row": stretch[hits]}
 
-    def doubts(self, threshold: Any) -> list[str]:
+    def check_data(self, threshold: Any) -> list[str]:
         series, beyond = self.series, self.series.peaks(threshold, None)
         found: list[str] = []
         if beyond.size == series.observed.size:
             found += all_exceed((series.inner - threshold)[beyond], series.per_year)
         elif self.run is None:
-            found += clusters.doubt_clusters(series, threshold, beyond)
+            found += clusters.check_clusters(series, threshold, beyond)
         if not found and (self.kind == "peaks" or not self.formulas.texts):
             remedy = (
                 "Give rate"
@@ -143,9 +143,9 @@ class Extraction:
                 if series.irregular
                 else "Give mu"
             )
-            found += rates.doubt_rate(series, self.formulas, series.peaks(threshold, self.run), remedy)
+            found += rates.check_rate(series, self.formulas, series.peaks(threshold, self.run), remedy)
         if not found and self.kind == "peaks" and np.ndim(threshold) and "rate" not in self.formulas.texts:
-            found += rates.doubt_thresholds(series, threshold, series.peaks(threshold, self.run))
+            found += rates.check_thresholds(series, threshold, series.peaks(threshold, self.run))
         return found
 
 
@@ -174,7 +174,7 @@ def build(
     thresholds: Any,
     run: Any,
     prior: Any,
-) -> tuple[Problem, list[Candidate]]:
+) -> tuple[PosteriorDensity, list[Candidate]]:
     """The problem; for an average over thresholds, the weightiest and all the candidates."""
     how = (
         one_of(threshold, ("auto", "average"), "threshold, unless a number,")
@@ -201,15 +201,17 @@ def build(
     every = [extraction.observations(level) for level in levels]
     weights = averaging.weights_of(every) if how == "average" else np.ones(1)
     best = int(weights.argmax())
-    main = replace(every[best], warnings=(*series.warnings, *extraction.doubts(levels[best])))
+    main = replace(every[best], warnings=(*series.warnings, *extraction.check_data(levels[best])))
     if how != "average":
-        return checked_problem(main, prior), []
+        return checked_density(main, prior), []
     note = f"Of the thresholds, {main.threshold:z.6g} has the most weight, {weights[best]:.0%}."
-    problem = checked_problem(
+    density = checked_density(
         replace(main, notes=(*series.notes, note, *main.notes[len(series.notes) :])), prior
     )
-    problems = [problem if i == best else Problem(each, problem.choice) for i, each in enumerate(every)]
-    return problem, [Candidate(*pair) for pair in zip(problems, weights.tolist(), strict=True)]
+    densities = [
+        density if i == best else PosteriorDensity(each, density.choice) for i, each in enumerate(every)
+    ]
+    return density, [Candidate(*pair) for pair in zip(densities, weights.tolist(), strict=True)]
 
 
 def _usable(series: RawSeries, levels: list[float], run: Any, given: bool) -> list[float]:

@@ -120,8 +120,8 @@ def from_pymc(idata: xr.DataTree, model: Any, var: str | None = None, **options:
     for note in notes:
         posterior.warnings.append(note)
         warn(note)
-    law = replace(posterior.tail, observations=replace(posterior.observations, **facts))
-    return Fit(None, replace(posterior, tail=law))
+    distribution = replace(posterior.tail, observations=replace(posterior.observations, **facts))
+    return Fit(None, replace(posterior, tail=distribution))
 
 
 def _divergences(count: int, family: str) -> Note:

@@ -24,8 +24,8 @@ class _OverThreshold(Model):
     @property
     def threshold_weights(self) -> pd.Series:
         """The weight of each threshold of an average."""
-        pairs = self.candidates or [(self.problem, 1.0)]
-        weights = {problem.observations.threshold: weight for problem, weight in pairs}
+        pairs = self.candidates or [(self.density, 1.0)]
+        weights = {density.observations.threshold: weight for density, weight in pairs}
         return pd.Series(weights, name="weight").rename_axis("threshold").sort_index()
 
     @property

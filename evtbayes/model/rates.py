@@ -10,7 +10,7 @@ from evtbayes.core.covariates import Design
 from evtbayes.core.formula_guard import columns_used
 from evtbayes.core.frequency import poisson_regression
 from evtbayes.errors import DataError, Note
-from evtbayes.model.doubts import TEST_SIZE
+from evtbayes.model.data_checks import TEST_SIZE
 from evtbayes.model.exceedances import RawSeries
 from evtbayes.model.formulas import Formulas
 from evtbayes.records.timeline import YEAR, seconds
@@ -158,7 +158,7 @@ def _dispersion(table: pd.DataFrame, expected: np.ndarray, parameters: int) -> t
     return statistic / free, scipy.special.chdtrc(free / stretch, statistic / stretch)
 
 
-def doubt_rate(series: RawSeries, formulas: Formulas, peaks: np.ndarray, remedy: str) -> list[str]:
+def check_rate(series: RawSeries, formulas: Formulas, peaks: np.ndarray, remedy: str) -> list[str]:
     """Whether the rate changes where the model holds it constant, and if its counts are Poisson's."""
     own, found = formulas.texts.get("rate"), list[str]()
     table = calendar(series, formulas, peaks, own) if peaks.size >= 20 else None
@@ -186,11 +186,11 @@ def doubt_rate(series: RawSeries, formulas: Formulas, peaks: np.ndarray, remedy:
             )
             found.append(Note(text, "overdispersion"))
     if own is None and not found and (sizes := formulas.texts.get("sigma")) and not series.irregular:
-        found += _doubt_steady(series, formulas, peaks, sizes, max(spread, 1))
+        found += _check_steady(series, formulas, peaks, sizes, max(spread, 1))
     return found
 
 
-def doubt_thresholds(series: RawSeries, thresholds: np.ndarray, peaks: np.ndarray) -> list[str]:
+def check_thresholds(series: RawSeries, thresholds: np.ndarray, peaks: np.ndarray) -> list[str]:
     """A constant rate needs a threshold that is passed equally often wherever it stands."""
     if series.durations is None or series.irregular or peaks.size < 20:
         return []
@@ -208,7 +208,7 @@ def doubt_thresholds(series: RawSeries, thresholds: np.ndarray, peaks: np.ndarra
     return [Note(text, "rate_trend")]
 
 
-def _doubt_steady(
+def _check_steady(
     series: RawSeries, formulas: Formulas, peaks: np.ndarray, formula: str, spread: float
 ) -> list[str]:
     """What makes the peaks larger usually makes them commoner too."""

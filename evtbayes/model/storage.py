@@ -49,9 +49,9 @@ def load(path: str | os.PathLike[str]) -> Fit:
 
 def restore(saved: Saved) -> Fit:
     model: Model | None = None
-    if (problem := saved.posterior.problem) is not None:
-        model = object.__new__(_MODELS[problem.observations.kind])
-        Model.__init__(model, problem, saved.posterior.candidates, quiet=True)
+    if (density := saved.posterior.density) is not None:
+        model = object.__new__(_MODELS[density.observations.kind])
+        Model.__init__(model, density, saved.posterior.candidates, quiet=True)
     fit = Fit(model, saved.posterior)
     for name, group in saved.groups.items():
         fit.idata[name] = group

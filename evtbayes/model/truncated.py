@@ -7,7 +7,7 @@ import numpy as np
 from evtbayes.checks import as_floats, hair, one_of, plural, tail_sign
 from evtbayes.core.observations import FAMILIES, Observations
 from evtbayes.errors import DataError
-from evtbayes.model.base import Model, checked_problem
+from evtbayes.model.base import Model, checked_density
 from evtbayes.model.formulas import fixed_shape
 from evtbayes.model.inputs import as_stored, check_aligned, index_of, labels_of, present_values, years_at
 from evtbayes.model.intervals import read_intervals
@@ -74,7 +74,10 @@ class TruncatedSample(Model):
     ) -> None:
         one_of(family, _FAMILIES, "family")
         values, present, left_out = present_values(x)
-        (tail, doubts), known = tail_of(x, tail), read_intervals(x, values, censored, censor_below, rounding)
+        (tail, messages), known = (
+            tail_of(x, tail),
+            read_intervals(x, values, censored, censor_below, rounding),
+        )
         values, fields = values[present], known.fields(present)
         low, high = (
             _as_bounds(lower, -np.inf, x, present, "lower"),
@@ -110,7 +113,7 @@ class TruncatedSample(Model):
             values,
             family,
             tail,
-            warnings=(*doubts, *left_out),
+            warnings=(*messages, *left_out),
             lower=low,
             upper=high,
             threshold=threshold,
@@ -119,7 +122,7 @@ class TruncatedSample(Model):
             **fields,
             **labels,
         )
-        super().__init__(checked_problem(observations, prior))
+        super().__init__(checked_density(observations, prior))
 
 
 def _gpd_start(values: np.ndarray, low: np.ndarray, high: np.ndarray, sign: int) -> float:

@@ -7,9 +7,9 @@ import pandas as pd
 import scipy
 
 from evtbayes.checks import as_number, one_of
-from evtbayes.core.law import Named
-from evtbayes.core.margins import replicate
+from evtbayes.core.distribution import Named
 from evtbayes.core.observations import Observations
+from evtbayes.core.observed import replicate
 from evtbayes.core.posterior import Posterior
 from evtbayes.plots.common import (
     Fitted,
@@ -97,7 +97,7 @@ def predictive_check_data(fit: Fitted | Posterior, *, statistic: Statistic = "ex
     observed = measure(_coarsened(observations, values) if coarsens else values)
     with np.errstate(all="ignore"):
         for named, count in in_chunks(some_draws(posterior, values.size), values.size):
-            new = replicate(observations, posterior.tail.fitted_law(named), rng, count)
+            new = replicate(observations, posterior.tail.fitted_distribution(named), rng, count)
             simulated = measure(_coarsened(observations, new) if coarsens else new)
             if group is not None:
                 observed = measure(_completed(group, named, rng.random((len(values), count))))
@@ -133,16 +133,16 @@ def prior_posterior_data(fit: Fitted | Posterior, *, parameter: str | None = Non
     ['value', 'prior', 'posterior']
     """
     posterior = posterior_of(fit)
-    problem = posterior.need_problem("A plot of the prior")
-    name = chosen_parameter(problem.parameters, parameter)
-    threshold = problem.observations.threshold
-    draws, positive = at_threshold(posterior, threshold)[name], problem.parameters[name].log
+    density = posterior.need_density("A plot of the prior")
+    name = chosen_parameter(density.parameters, parameter)
+    threshold = density.observations.threshold
+    draws, positive = at_threshold(posterior, threshold)[name], density.parameters[name].log
     low, high = np.quantile(draws, [0.002, 0.998])
     prior, notes = None, [f"For the weightiest threshold, {threshold:z.6g}."] if posterior.candidates else []
-    if problem.prior.is_flat:
+    if density.prior.is_flat:
         notes.append("The flat prior has no density to draw.")
     else:
-        prior = problem.prior_draws(np.random.default_rng([posterior.run.seed, 3]), _PRIOR_DRAWS)[name]
+        prior = density.prior_draws(np.random.default_rng([posterior.run.seed, 3]), _PRIOR_DRAWS)[name]
         # A much wider prior stays a flat line across the posterior's own range.
         start, stop = np.quantile(prior, [0.01, 0.99])
         if stop - start < 8 * (high - low):

@@ -9,7 +9,7 @@ import pandas as pd
 
 from evtbayes.answers.summaries import interval_of
 from evtbayes.checks import as_probability, one_of
-from evtbayes.core.law import Named, thinned
+from evtbayes.core.distribution import Named, thinned
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
 

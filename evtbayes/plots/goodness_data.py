@@ -70,8 +70,8 @@ def qq_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) ->
     """
 
     def columns(group: Group, ordered: np.ndarray, p: np.ndarray, scatter: np.ndarray) -> dict[str, Any]:
-        law = group.reference()
-        model, observed = band(law.quantile(p[:, None]), prob), band(ordered, prob)
+        distribution = group.reference()
+        model, observed = band(distribution.quantile(p[:, None]), prob), band(ordered, prob)
         uncertain = observed if group.as_residuals else model
         return {
             "probability": p,
@@ -79,8 +79,8 @@ def qq_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = None) ->
             "observed": observed["estimate"],
             "lower": uncertain["lower"],
             "upper": uncertain["upper"],
-            "scatter_lower": _medians(law.quantile(scatter[0, :, None])),
-            "scatter_upper": _medians(law.quantile(scatter[1, :, None])),
+            "scatter_lower": _medians(distribution.quantile(scatter[0, :, None])),
+            "scatter_upper": _medians(distribution.quantile(scatter[1, :, None])),
         }
 
     return _by_position(groups_of(posterior_of(fit), rank), prob, columns)
@@ -153,11 +153,15 @@ def density_data(fit: Fitted | Posterior, *, prob: float = 0.95, rank: Any = Non
 
 
 def _density(group: Group, ordered: Ordered, spacing: Spacing, prob: float) -> Layers:
-    law, exact, values = group.reference(), ordered.exact, _medians(ordered.exact)
+    distribution, exact, values = group.reference(), ordered.exact, _medians(ordered.exact)
     least, most = _limits(group)
     if ordered.below.size and (limit := _medians(ordered.below)[0]) <= values[0]:
         least = max(least, limit)
-    low, high = _medians(law.quantile(np.array([[0.25], [0.75]]))) if np.ptp(values) == 0 else values[[0, -1]]
+    low, high = (
+        _medians(distribution.quantile(np.array([[0.25], [0.75]])))
+        if np.ptp(values) == 0
+        else values[[0, -1]]
+    )
     ends = spacing.forward([min(low, values[0]), max(high, values[-1])])
     count = int(np.clip(np.ceil(2 * values.size ** (1 / 3)) + 1, 3, 50))
     # Half a bin of room at each end, or up to a bound within a bin; none where censored values begin.
@@ -176,7 +180,7 @@ def _density(group: Group, ordered: Ordered, spacing: Spacing, prob: float) -> L
     start, stop = np.clip(spacing.inverse(ends + np.ptp(ends) * np.array([-0.12, 0.12])), least, most)
     grid = spacing.grid(min(start, edges[0]), max(stop, edges[-1]), 150)
     return Layers(
-        pd.DataFrame({"value": grid, **band(law.density(grid[:, None]), prob)}),
+        pd.DataFrame({"value": grid, **band(distribution.density(grid[:, None]), prob)}),
         pd.DataFrame({"left": edges[:-1], "right": edges[1:], **histogram}),
     )
 

@@ -9,9 +9,9 @@ import pandas as pd
 
 from evtbayes.checks import plural
 from evtbayes.classical.samples import as_counts
-from evtbayes.core.law import Law, Named, thinned
-from evtbayes.core.margins import Margin, bounds_of, margin_of
+from evtbayes.core.distribution import Distribution, Named, thinned
 from evtbayes.core.observations import Observations
+from evtbayes.core.observed import ObservedDistribution, as_observed, bounds_of
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
 from evtbayes.plots.common import in_chunks, quantity_of, some_draws
@@ -115,12 +115,12 @@ class Group:
         mirrored = "" if self.posterior.observations.direction > 0 else "mirrored "
         return f"Residual ({mirrored}{'Gumbel' if self.bounds is None else 'exponential'} scale)"
 
-    def margin(self, law: Law) -> Margin:
-        return margin_of(self.posterior.observations, law, self.bounds, self.rank)
+    def margin(self, distribution: Distribution) -> ObservedDistribution:
+        return as_observed(self.posterior.observations, distribution, self.bounds, self.rank)
 
-    def fitted(self, named: Named) -> Margin:
+    def fitted(self, named: Named) -> ObservedDistribution:
         regression = self.posterior.tail.regression
-        return self.margin(regression.law(named, regression.fitted(self.rows)))
+        return self.margin(regression.distribution(named, regression.fitted(self.rows)))
 
     def widest(self) -> "Group":
         """The same values, as if all had the widest of their bounds."""
@@ -134,7 +134,7 @@ class Group:
     def draws(self) -> Named:
         return some_draws(self.posterior, self.index.size if self.as_residuals else 1)
 
-    def reference(self) -> Margin:
+    def reference(self) -> ObservedDistribution:
         """The law that `ordered` should follow."""
         if not self.as_residuals:
             return self.fitted(self.draws)

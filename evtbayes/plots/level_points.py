@@ -7,8 +7,8 @@ import pandas as pd
 
 from evtbayes.answers.places import own_values
 from evtbayes.answers.questions import Setting
-from evtbayes.core.law import Law, thinned
-from evtbayes.core.margins import Beyond, Margin
+from evtbayes.core.distribution import Distribution, thinned
+from evtbayes.core.observed import Excess, ObservedDistribution
 from evtbayes.plots.common import shown
 from evtbayes.plots.groups import Group, Ordered, first_group, has_ranks, is_pooled
 from evtbayes.plots.periods import Periods
@@ -50,7 +50,7 @@ def observed_levels(timing: Periods, setting: Setting, curve: pd.DataFrame) -> t
 
 
 def _table(
-    group: Group, periods: list[np.ndarray], levels: list[np.ndarray], margin: Margin | None
+    group: Group, periods: list[np.ndarray], levels: list[np.ndarray], margin: ObservedDistribution | None
 ) -> pd.DataFrame:
     """From the points `shown` of each kind. Residuals are turned back into values by `margin`."""
     observations, ends, values = group.posterior.observations, group.ends, group.values
@@ -91,29 +91,32 @@ def _late_entry(group: Group) -> tuple[Ordered, Positions] | None:
     return ordered, positions(ordered.exact[:, 0], ordered.censored[:, 0], np.sort(lower))
 
 
-def _margin_at(group: Group, law: Law, setting: Setting) -> Margin:
+def _margin_at(group: Group, distribution: Distribution, setting: Setting) -> ObservedDistribution:
     """The law that the values would have had at the place."""
     observations = group.posterior.observations
     if observations.thresholds is None:
-        return group.widest().margin(law)
+        return group.widest().margin(distribution)
     # A point process has no threshold of its own, so it gets the one that leaves as many peaks.
-    return Beyond(law, 0.0 if observations.kind == "peaks" else -np.log(setting.tail.rate))
+    return Excess(distribution, 0.0 if observations.kind == "peaks" else -np.log(setting.tail.rate))
 
 
 def _at_one_row(group: Group, setting: Setting) -> tuple[pd.DataFrame, list[str]]:
     posterior = group.posterior
     # The values of one station, in given draws, need no adjusting to it.
-    is_own = posterior.problem is None and np.unique(group.rows).size == 1
+    is_own = posterior.density is None and np.unique(group.rows).size == 1
     group = replace(group, alike=is_own)
-    curve = setting.counting.curve(setting.tail.regression.law(group.draws, setting.places))
-    margin, own = _margin_at(group, curve.law, setting), _late_entry(group) if group.own_bounds else None
+    curve = setting.exceedance_rate.curve(setting.tail.regression.distribution(group.draws, setting.new_data))
+    margin, own = (
+        _margin_at(group, curve.distribution, setting),
+        _late_entry(group) if group.own_bounds else None,
+    )
     ordered, places = own or ((ordered := group.ordered()), ordered.positions())
     adjusted, periods, levels = group.as_residuals and not own, [], []
     for part, p in zip(ordered, places[:3], strict=True):
         kept = shown(len(part))
         levels.append(np.median(margin.value(part[kept]) if adjusted else part[kept], axis=1))
         variates = margin.variate(p[kept, None])
-        periods.append(1 / np.median(curve.chance_at(variates), axis=1))
+        periods.append(1 / np.median(curve.probability_at(variates), axis=1))
     notes = []
     if adjusted and not posterior.observations.one_law:
         notes.append("The observations are adjusted to that.")
@@ -123,7 +126,7 @@ def _at_one_row(group: Group, setting: Setting) -> tuple[pd.DataFrame, list[str]
         notes.append(
             f"The observations are adjusted to the same {'last value' if is_pooled(posterior) else 'bounds'}."
         )
-    if posterior.problem and posterior.problem.levels_off:
+    if posterior.density and posterior.density.levels_off:
         notes.append("The observations' periods allow for the fitted share of values that went unseen.")
     return _table(replace(group, alike=not adjusted), periods, levels, margin), notes
 
@@ -136,7 +139,7 @@ def _spans_the_record(setting: Setting) -> bool:
         (
             np.abs(end(rows, axis=0) - end(whole[name], axis=0)) <= 0.1 * np.ptp(whole[name], axis=0) + 1e-9
         ).all()
-        for name, rows in setting.places.design.items()
+        for name, rows in setting.new_data.design.items()
         for end in (np.min, np.max)
     )
 
@@ -157,7 +160,7 @@ def _over_a_year(
     def period(p: np.ndarray) -> np.ndarray:
         beyond = 1 - p if observations.direction > 0 else p
         count = beyond if observations.over_threshold else -np.log1p(-beyond)
-        return 1 / setting.counting.chance_of_hazard(each_unit * count)
+        return 1 / setting.exceedance_rate.probability_of_hazard(each_unit * count)
 
     levels = [np.median(part[shown(len(part))], axis=1) for part in ordered]
     if not alike:

@@ -11,7 +11,7 @@ from evtbayes.answers.estimators import Bayesian
 from evtbayes.answers.places import Place, counterpart
 from evtbayes.answers.questions import Question, periods_of
 from evtbayes.checks import as_number, as_probability
-from evtbayes.core.law import Counting, thinned
+from evtbayes.core.distribution import ExceedanceRate, thinned
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError, FitError
 from evtbayes.inference.maximum import Maximum
@@ -56,7 +56,7 @@ def return_level_data(
     if is_pooled(posterior):
         # As chances that a block's extreme passes them, all but the first few values would lie at 1.
         weight = posterior.observations.per_year or 1.0
-        timing = replace(timing, counting=Counting("count", weight, highest=np.inf))
+        timing = replace(timing, exceedance_rate=ExceedanceRate("count", weight, highest=np.inf))
         label = f"Mean time between exceedances ({timing.units})"
     setting, floor = timing.setting(place.sampled), _floor(timing)
     # Over a year of seasons the observations are read off the curve; otherwise the curve reaches to them.
@@ -80,7 +80,7 @@ def return_level_data(
 
 
 def _floor(timing: Periods) -> float:
-    return (1.001 if timing.counting.link == "count" else 1.01) / timing.counting.highest
+    return (1.001 if timing.exceedance_rate.link == "count" else 1.01) / timing.exceedance_rate.highest
 
 
 def _past(period: float, timing: Periods) -> float:
@@ -97,8 +97,8 @@ def _curve(
     if longest <= shortest:
         raise DataError(f"max_period must be longer than {shortest:.4g}, where the curve starts.")
     # The level of a year of seasons is dear, and its curve is smooth.
-    count = 25 if place.pooled else 60 if timing.counting.link == "count" else 70
-    if timing.counting.link == "count":
+    count = 25 if place.pooled else 60 if timing.exceedance_rate.link == "count" else 70
+    if timing.exceedance_rate.link == "count":
         periods = np.geomspace(shortest, longest, count)
     else:
         # Closer together near 1, where the curve of a probability plunges.
@@ -110,23 +110,23 @@ def _curve(
 def _past_thresholds(timing: Periods, place: Place) -> float:
     """The period of a year's most extreme threshold, short of which some seasons are not described."""
     setting = timing.setting(place.sampled)
-    if (limit := setting.counting.threshold) is None:
+    if (limit := setting.exceedance_rate.threshold) is None:
         return 0.0
     level = np.full((1, 1, 1), setting.direction * np.max(setting.direction * limit))
     with np.errstate(all="ignore"):
-        return float(1.01 / np.median(setting.curve(thinned(timing.posterior.named, 200)).chance(level)))
+        return float(1.01 / np.median(setting.curve(thinned(timing.posterior.named, 200)).probability(level)))
 
 
 def _at_the_maximum(posterior: Posterior, question: Question) -> tuple[Any, list[str]]:
-    if posterior.problem is None:
+    if posterior.density is None:
         return np.nan, []
     try:
-        levels = question.at_estimates(Maximum(posterior.problem).estimates)[:, 0]
+        levels = question.at_estimates(Maximum(posterior.density).estimates)[:, 0]
     except FitError as error:
         return np.nan, [str(error)]
     if not posterior.candidates:
         return levels, []
-    threshold = posterior.problem.observations.threshold
+    threshold = posterior.density.observations.threshold
     return levels, [f"Maximum likelihood takes the weightiest threshold, {threshold:z.6g}."]
 
 

@@ -14,7 +14,7 @@ from evtbayes.answers.periods import round_periods
 from evtbayes.answers.places import Place, is_one_season, joined, own_values, places_of
 from evtbayes.answers.questions import Question, Setting, Where
 from evtbayes.answers.summaries import summary_arrays
-from evtbayes.core.law import Counting, Named, thinned
+from evtbayes.core.distribution import ExceedanceRate, Named, thinned
 from evtbayes.core.posterior import Posterior
 
 VARIABLES = ("estimate", "lower", "upper", "predictive")
@@ -28,15 +28,15 @@ class Periods:
     posterior: Posterior  # for periods that count observations, that of single values and not of clusters
     places: list[Place]
     unit: str  # see `Observations.period_unit`
-    counting: Counting
+    exceedance_rate: ExceedanceRate
 
     @classmethod
     def of(cls, posterior: Posterior, at: Any = None, over: Any = None) -> Self:
         unit, per = posterior.observations.period_unit, "year"
         if unit == "observation":
             posterior, per = Bayesian(posterior).per_value().posterior, "value"
-            unit = "exceedance" if posterior.problem is None else unit
-        found = cls(posterior, places_of(posterior.tail, at, over), unit, posterior.tail.counting(per))
+            unit = "exceedance" if posterior.density is None else unit
+        found = cls(posterior, places_of(posterior.tail, at, over), unit, posterior.tail.exceedance_rate(per))
         return replace(found, places=[found._sampled(place) for place in found.places])
 
     def _sampled(self, place: Place) -> Place:
@@ -45,7 +45,7 @@ class Periods:
             return place
         named, periods = (
             thinned(self.posterior.named, 20),
-            np.array([3, 30, 3000]) / min(self.counting.highest, 1),
+            np.array([3, 30, 3000]) / min(self.exceedance_rate.highest, 1),
         )
         whole = self.draws(periods, place, named)
         for count in (36, 73, 183, 730, 2190):
@@ -91,7 +91,7 @@ class Periods:
 
     def setting(self, where: Where) -> Setting:
         return replace(
-            Setting.of(self.posterior.tail, "year", where, self.counting), annual=not self.per_value
+            Setting.of(self.posterior.tail, "year", where, self.exceedance_rate), annual=not self.per_value
         )
 
     def question(self, periods: Any, place: Place) -> Question:
@@ -117,7 +117,7 @@ class Periods:
         return pd.DataFrame({"period": question.values} | {name: arrays[name][:, 0] for name in VARIABLES})
 
     def usual_periods(self) -> list[float]:
-        return round_periods(self.counting.highest, self.per_value)
+        return round_periods(self.exceedance_rate.highest, self.per_value)
 
     @cached_property
     def _estimator(self) -> Bayesian:
@@ -128,12 +128,12 @@ class Periods:
         per, where = "value" if self.per_value else "year", joined(self.places)[-1]
         source = self._estimator.reaching(
             lambda tail: ask(
-                replace(Setting.of(tail, "year", where, tail.counting(per)), annual=per == "year")
+                replace(Setting.of(tail, "year", where, tail.exceedance_rate(per)), annual=per == "year")
             )
         )
         if source.posterior is self.posterior:
             return self
-        return replace(self, posterior=source.posterior, counting=source.tail.counting(per))
+        return replace(self, posterior=source.posterior, exceedance_rate=source.tail.exceedance_rate(per))
 
     def of_period(self, period: float) -> Self:
         return self.reaching(lambda setting: questions.levels_of(setting, period))

@@ -133,7 +133,7 @@ def _grid(posterior: Posterior, covariate: str, most: int) -> np.ndarray:
     # Given draws are known only at their own labels.
     return (
         grid[spread_indices(grid.size, most)]
-        if posterior.problem is None
+        if posterior.density is None
         else np.linspace(grid[0], grid[-1], most)
     )
 
@@ -156,7 +156,7 @@ def _shown_values(timing: Periods, covariate: str | None) -> np.ndarray:
     """The gauged values; of given draws by station and year, the station's own."""
     posterior, place = timing.posterior, timing.place
     gauged = np.arange(len(posterior.observations.values)) < len(posterior.observations.gauged)
-    if posterior.problem is not None or place.table is None or covariate is None:
+    if posterior.density is not None or place.table is None or covariate is None:
         return gauged
     return own_values(posterior.tail, replace(place, table=place.table.drop(columns=covariate)))
 

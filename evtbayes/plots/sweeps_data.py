@@ -12,7 +12,7 @@ from evtbayes.answers.estimators import Frequentist
 from evtbayes.checks import as_probability, as_sample, one_of, plural, tail_sign
 from evtbayes.classical.samples import as_counts, as_numbers
 from evtbayes.core.posterior import Posterior
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import DataError, FitError, warn
 from evtbayes.inference.maximum import Maximum
 from evtbayes.plots.common import (
@@ -39,16 +39,16 @@ def _labelled(table: pd.DataFrame, x: Any, prob: float, quantity: str, in_units:
     return table
 
 
-def _problem_of(x: Any) -> Problem | None:
+def _density_of(x: Any) -> PosteriorDensity | None:
     """That of a model, or of its fit."""
     holder = getattr(x, "posterior", x)
     if isinstance(holder, Posterior):
-        return holder.need_problem("Fitting again")
-    return found if isinstance(found := getattr(holder, "problem", None), Problem) else None
+        return holder.need_density("Fitting again")
+    return found if isinstance(found := getattr(holder, "density", None), PosteriorDensity) else None
 
 
 def _data(x: Any) -> Any:
-    if _problem_of(x) is not None:
+    if _density_of(x) is not None:
         raise DataError("This plot takes the data themselves, the whole sample, not a model or a fit.")
     return x
 
@@ -153,9 +153,9 @@ def k_stability_data(
     >>> eb.plots.k_stability_data(eb.datasets.danish()["loss"], k=[50, 100])["k"].tolist()
     [50, 100]
     """
-    problem, prob = _problem_of(x), as_probability(prob)
-    if problem is not None:
-        return _refitted(problem, k, parameter, prob)
+    density, prob = _density_of(x), as_probability(prob)
+    if density is not None:
+        return _refitted(density, k, parameter, prob)
     if isinstance(x, pd.DataFrame | np.ndarray) and x.shape[1:] > (1,):
         raise DataError("For blocks by ranks give the model, eb.TopK(y), in place of the table.")
     if parameter not in (None, "xi"):
@@ -170,11 +170,11 @@ def _chosen(k: Any) -> np.ndarray:
     return np.unique(as_counts(k, "k", 1))
 
 
-def _refitted(problem: Problem, k: Any, parameter: str | None, prob: float) -> pd.DataFrame:
-    observations = problem.observations
+def _refitted(density: PosteriorDensity, k: Any, parameter: str | None, prob: float) -> pd.DataFrame:
+    observations = density.observations
     if observations.kind != "top_k":
         raise DataError("Stability over k needs a TopK model, or one sample; try threshold_stability.")
-    name = chosen_parameter(problem.parameters, parameter)
+    name = chosen_parameter(density.parameters, parameter)
     blocks, most = observations.values.shape
     first = 1 if blocks >= 10 else min(max(3, most // 4), 20 // blocks, most)
     usual = np.arange(first, most + 1) if most - first < 25 else np.geomspace(first, most, 25).round()
@@ -183,7 +183,9 @@ def _refitted(problem: Problem, k: Any, parameter: str | None, prob: float) -> p
         try:
             ranked = {key: getattr(observations, key) for key in ("values", "at_least", "at_most")}
             fewer = replace(observations, **{key: a[:, :count] for key, a in ranked.items() if a is not None})
-            rows.append(Frequentist(Maximum(Problem(fewer))).parameters(prob, "delta").loc[name].to_numpy())
+            rows.append(
+                Frequentist(Maximum(PosteriorDensity(fewer))).parameters(prob, "delta").loc[name].to_numpy()
+            )
         except (FitError, DataError):
             rows.append(np.full(3, np.nan))
     table = pd.DataFrame(rows, columns=["estimate", "lower", "upper"])

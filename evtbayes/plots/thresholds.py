@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from evtbayes.checks import as_number, as_probability
-from evtbayes.core.law import thinned
+from evtbayes.core.distribution import thinned
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import DataError
 from evtbayes.inference.sampling import Settings, sample
@@ -54,16 +54,16 @@ def threshold_average_data(
             "This plot is for levels from threshold='average'. For the data alone, use threshold_stability."
         )
     period = timing.usual_periods()[-1] if period is None else as_number(period, "period")
-    for problem, weight in posterior.candidates:
-        threshold = problem.observations.threshold
+    for density, weight in posterior.candidates:
+        threshold = density.observations.threshold
         named = at_threshold(posterior, threshold)
         if named["threshold"].size < _FEWEST_DRAWS:
-            own = sample(problem, Settings(_FEWEST_DRAWS // 4, 4, "direct", posterior.run.seed)).named
+            own = sample(density, Settings(_FEWEST_DRAWS // 4, 4, "direct", posterior.run.seed)).named
             named = own | {"threshold": np.full(_FEWEST_DRAWS, threshold)}
         levels = timing.draws(
             period, timing.place, thinned(named, _FEWEST_DRAWS) if timing.place.pooled else named
         )
-        row = {"threshold": threshold, "peaks": problem.observations.values.size, "weight": weight}
+        row = {"threshold": threshold, "peaks": density.observations.values.size, "weight": weight}
         rows.append(row | band(levels[0], prob))
     table = pd.DataFrame(rows).astype({"estimate": float}).sort_values("threshold", ignore_index=True)
     average = timing.table(timing.question(period, timing.place), prob).iloc[0]

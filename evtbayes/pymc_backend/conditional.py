@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from evtbayes.core.coordinates import from_interval, to_interval
-from evtbayes.formulas.variate import Array, expand_finite, reduce
+from evtbayes.densities.variate import Array, expand_finite, reduce
 
 
 class Coordinate(Protocol):

@@ -19,8 +19,8 @@ from pytensor.xtensor.indexing import Index
 from pytensor.xtensor.type import XTensorType, as_xtensor
 
 from evtbayes.core.dimensions import match_labels
+from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError, Note
-from evtbayes.formulas.variate import Array
 
 # NumPy does whole batches of draws at once, in less time than anything would take to compile.
 _INTERPRETED = pytensor.compile.Mode("py", None)

@@ -9,27 +9,27 @@ import pytensor.tensor as pt
 
 from evtbayes.core.frequency import Count
 from evtbayes.core.observations import FAMILIES, Observations
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.core.terms import Terms, ranked_terms, value_terms
+from evtbayes.densities.variate import Array, count_above, locate, reduce
 from evtbayes.distributions import GEV, GPD, KLargest, TruncatedGEV, TruncatedGPD
-from evtbayes.formulas.variate import Array, count_above, locate, reduce
 
 
-def build(problem: Problem) -> pm.Model:
+def build(density: PosteriorDensity) -> pm.Model:
     """The posterior in flat coordinates, which is the quickest to compile and to sample."""
-    parameters, mode = problem.parameters, problem.mode
+    parameters, mode = density.parameters, density.mode
     # The coordinates keep every parameter valid, and the checks would only lengthen compilation.
     with pm.Model(check_bounds=False) as graph:
         # Whitened about the mode, so that a diagonal mass matrix fits and jittered starts are sound.
         coordinates = pm.Flat("coordinates", shape=len(parameters))
         u = mode.point + (mode.root * coordinates).sum(axis=1)
-        theta, log_jacobian = problem.target.chart.decode([u[i] for i in range(len(parameters))], pt)
-        pm.Potential("prior", pt.as_tensor(problem.prior.logp(theta, pt) + log_jacobian))
+        theta, log_jacobian = density.target.transform.decode([u[i] for i in range(len(parameters))], pt)
+        pm.Potential("prior", pt.as_tensor(density.prior.logp(theta, pt) + log_jacobian))
         for name, parameter in parameters.items():
             pm.Deterministic(name, parameter(theta, pt))
-        observe(problem, theta)
+        observe(density, theta)
         unscaled = {}
-        for name, count in problem.counts.items():
+        for name, count in density.counts.items():
             if count.tally not in unscaled:
                 unscaled[count.tally] = _add_count(count, name)
             pm.Deterministic(name, count.factor * unscaled[count.tally])
@@ -53,9 +53,9 @@ def observe_count(count: Count, name: str, unscaled: Array) -> None:
         pm.Binomial(f"{name}_count", round(count.trials), unscaled, observed=round(count.events))
 
 
-def observe(problem: Problem, theta: list[Array], most_events: float | None = None) -> None:
+def observe(density: PosteriorDensity, theta: list[Array], most_events: float | None = None) -> None:
     """Add the observed variables, but for those of a constant rate, to the model in context."""
-    observations, parameters = problem.observations, problem.parameters
+    observations, parameters = density.observations, density.parameters
 
     def count(expected: Array, seen: np.ndarray) -> None:
         pm.Poisson("count", pt.minimum(expected, most_events) if most_events else expected, observed=seen)
@@ -70,19 +70,21 @@ def observe(problem: Problem, theta: list[Array], most_events: float | None = No
         thresholds = observations.inner(observations.row_thresholds)
         start = thresholds[0] if observations.thresholds is None else thresholds[observations.rows]
         if observations.kind == "process":
-            count(*_exceedances(problem, thresholds, law_at))
+            count(*_exceedances(density, thresholds, law_at))
             law["sigma"] = law["sigma"] + law["xi"] * (start - law["mu"])
         law["mu"] = start  # exactly, so that no rounding puts a value short of it
-    if rate := problem.likelihood.rate:
+    if rate := density.likelihood.rate:
         log_ratio = pt.dot(rate.basis, pt.stack(theta[parameters.predictors.blocks[4]]))
         count(rate.expected * pt.exp(log_ratio), rate.peaks)
     _observe_values(observations, law)
 
 
-def _exceedances(problem: Problem, thresholds: np.ndarray, law_at: Callable) -> tuple[Array, np.ndarray]:
+def _exceedances(
+    density: PosteriorDensity, thresholds: np.ndarray, law_at: Callable
+) -> tuple[Array, np.ndarray]:
     """The numbers expected and seen in each row: a process is those counts, and a GPD for the sizes."""
-    observations = problem.observations
-    keys = np.column_stack([problem.likelihood.first_alike, thresholds])
+    observations = density.observations
+    keys = np.column_stack([density.likelihood.first_alike, thresholds])
     _, rows, alike = np.unique(keys, return_index=True, return_inverse=True, axis=0)
     mu, sigma, xi = law_at(rows).values()
     counts = count_above(reduce((thresholds[rows] - mu) / sigma, xi, pt), pt)

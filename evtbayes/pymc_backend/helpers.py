@@ -10,9 +10,9 @@ from scipy.stats import iqr
 
 from evtbayes.checks import as_floats, plural
 from evtbayes.core.coordinates import LARGEST_SHAPE, shape_limits
+from evtbayes.densities.variate import Array
 from evtbayes.distributions.base import as_parameter
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import Array
 from evtbayes.pymc_backend.conditional import (
     Above,
     Between,
@@ -24,7 +24,7 @@ from evtbayes.pymc_backend.conditional import (
     ScaleOfRanks,
 )
 from evtbayes.pymc_backend.parameters import add_parameter
-from evtbayes.pymc_backend.user_inputs import Blocks, Prior, Table, prior_or_value
+from evtbayes.pymc_backend.user_inputs import BlockValues, Prior, Table, prior_or_value
 
 # Every coordinate is 0 at a rough guess. PyMC starts within 1 of it, which should be about this much xi.
 _SHAPE_STEP = 0.2
@@ -75,13 +75,13 @@ def gev_parameters(
     """
     if dims is not None and group is None and as_floats(y).ndim == 2:
         table = Table(y, dims)
-        rows = Blocks(table.values, table.group)
+        rows = BlockValues(table.values, table.group)
         build = _Builder(rows, dims, table.stacked(mu, "mu"), table.stacked(sigma, "sigma"), xi)
         _add_gev(build)
         mu = build.values["mu"] if "mu" in build.priors else as_parameter(mu, "mu")
         sigma = build.values["sigma"] if "sigma" in build.priors else as_parameter(sigma, "sigma")
         return mu, sigma, build.values["xi"]
-    build = _Builder(Blocks(y, group), dims, mu, sigma, xi)
+    build = _Builder(BlockValues(y, group), dims, mu, sigma, xi)
     _add_gev(build)
     return build.per_row("mu"), build.per_row("sigma"), build.per_row("xi")
 
@@ -148,7 +148,7 @@ def gpd_parameters(
     ...     theta = eb.gpd_parameters(x, 10, sigma=pm.LogNormal.dist(2, 1), xi=pm.Normal.dist(0, 0.5))
     ...     loss = eb.GPD("loss", *theta, observed=x)
     """
-    rows = Blocks(x, group)
+    rows = BlockValues(x, group)
     threshold = as_floats(threshold, "threshold")
     if threshold.shape not in ((), rows.top.shape) or np.isnan(threshold).any():
         raise DataError(f"threshold must be one number, or one for each of the {rows.top.size} values.")
@@ -171,7 +171,7 @@ def gpd_parameters(
 class _Builder:
     """Turns priors into variables of the model, one at a time."""
 
-    def __init__(self, rows: Blocks, dims: str | None, mu: Any, sigma: Any, xi: Any) -> None:
+    def __init__(self, rows: BlockValues, dims: str | None, mu: Any, sigma: Any, xi: Any) -> None:
         given = {"mu": mu, "sigma": sigma, "xi": xi}
         self.values = {name: prior_or_value(item, name, rows) for name, item in given.items()}
         self.priors = {name: item for name, item in self.values.items() if isinstance(item, Prior)}
@@ -193,8 +193,10 @@ class _Builder:
     def shape_comes_last(self) -> bool:
         """Whether a prior's own limits are walls that only coordinates for mu and sigma alone avoid."""
         natural = {"mu": -np.inf, "sigma": 0.0}
-        walled = (p.low > natural[name] or p.high < np.inf for name, p in self.priors.items() if name != "xi")
-        return "xi" in self.priors and any(walled)
+        is_bounded = (
+            p.low > natural[name] or p.high < np.inf for name, p in self.priors.items() if name != "xi"
+        )
+        return "xi" in self.priors and any(is_bounded)
 
     def _layout(self, name: str) -> tuple[tuple[int, ...], str | None]:
         shared = name == "xi" and self.priors[name].dist.ndim == 0

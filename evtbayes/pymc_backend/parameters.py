@@ -16,7 +16,7 @@ from pytensor.graph.basic import Apply, Constant
 from pytensor.graph.replace import graph_replace
 from pytensor.graph.traversal import ancestors, graph_inputs
 
-from evtbayes.formulas.variate import Array
+from evtbayes.densities.variate import Array
 from evtbayes.pymc_backend.conditional import Coordinate
 
 

@@ -11,8 +11,8 @@ from pymc.distributions.shape_utils import change_dist_size
 from pytensor.graph.traversal import ancestors
 
 from evtbayes.core.priors import Marginal
+from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import Array
 
 # Interpreted, so that nothing is compiled before the input has been checked.
 _INTERPRETED = "FAST_COMPILE"

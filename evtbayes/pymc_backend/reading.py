@@ -10,12 +10,12 @@ from pymc.distributions.censored import CensoredRV
 from pymc.distributions.distribution import PartialObservedRV
 from pymc.distributions.truncated import TruncatedRV
 
+from evtbayes.densities.variate import Array
 from evtbayes.distributions.base import LawRV
 from evtbayes.distributions.largest import KLargestRV, KthLargestRV
 from evtbayes.distributions.scalar import GPDRV, FrechetRV, GumbelMinRV
 from evtbayes.distributions.truncated import TruncatedGEVRV, TruncatedGPDRV
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import Array
 
 type Bounds = tuple[Array, Array]
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.core.charts import EndsChart, combine
 from evtbayes.core.coordinates import shape_limits
 from evtbayes.core.observations import Observations
-from evtbayes.core.problem import Problem
-from evtbayes.formulas.variate import Array
+from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.transforms import EndsTransform, combine
+from evtbayes.densities.variate import Array
 from evtbayes.pymc_backend.conditional import (
     Between,
     Bounded,
@@ -36,27 +36,27 @@ def weighted_sum(weights: np.ndarray, values: list[Array], xp: Any) -> Array:
     return combine(weights, values) if np.count_nonzero(weights) <= 4 else xp.dot(weights, xp.stack(values))
 
 
-def linear_of(problem: Problem, name: str, values: Values, xp: Any = np) -> Array:
+def linear_of(density: PosteriorDensity, name: str, values: Values, xp: Any = np) -> Array:
     """The parameter on the scale on which it is linear in theta."""
-    parameter = problem.parameters[name]
+    parameter = density.parameters[name]
     if parameter.log_factor is not None:
-        return values[name] * xp.exp(-log_factor(problem, values, xp))
+        return values[name] * xp.exp(-log_factor(density, values, xp))
     return xp.log(values[name]) if parameter.log else values[name]
 
 
-def log_factor(problem: Problem, values: Values, xp: Any = np) -> Array:
+def log_factor(density: PosteriorDensity, values: Values, xp: Any = np) -> Array:
     """What `scale_by` multiplies mu by. It needs only the coefficients of `scale_by`."""
     slopes = {name: value for name, value in values.items() if name.startswith("scale_by_")}
-    return problem.parameters["mu"].log_jacobian(theta_of(problem, slopes, xp))
+    return density.parameters["mu"].log_jacobian(theta_of(density, slopes, xp))
 
 
-def theta_of(problem: Problem, values: Values, xp: Any = np) -> list[Array]:
+def theta_of(density: PosteriorDensity, values: Values, xp: Any = np) -> list[Array]:
     """theta, as if each parameter that `values` lacks were at its offset."""
-    parameters = problem.parameters
+    parameters = density.parameters
     forms = np.array([parameter.form for parameter in parameters.values()])
     sizes = np.abs(forms).max(axis=1)
     inverse = np.linalg.inv(forms / sizes[:, None]) / sizes
-    linear = [linear_of(problem, name, values, xp) - parameters[name].offset for name in values]
+    linear = [linear_of(density, name, values, xp) - parameters[name].offset for name in values]
     zero = xp.zeros(np.shape(linear[0]) if linear and xp is np else ())
     columns = [list(parameters).index(name) for name in values]
     return [zero + weighted_sum(row[columns], linear, xp) for row in inverse]
@@ -96,22 +96,22 @@ class _Standardised:
         return (self.inner.encode(value, *rest, xp=xp) - centre) * xp.exp(-log_spread)
 
 
-class TriangularChart:
+class TriangularTransform:
     """The parameters' `order`, and for each a coordinate that is near standard normal given the earlier ones.
 
     The last parameter keeps the data inside the support, if any has to.
     """
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        names, blocks = list(problem.parameters), problem.parameters.predictors.blocks
+    def __init__(self, density: PosteriorDensity) -> None:
+        self._density = density
+        names, blocks = list(density.parameters), density.parameters.predictors.blocks
         mu, sigma, xi, factor, rate = (names[block] for block in blocks)
-        if problem.parameters.family.log:
+        if density.parameters.family.log:
             sigma, mu = mu, sigma  # shape, which is 1 / sigma, is named first
-        self._bounded = bool(xi or problem.observations.fixed_xi)
-        self._ends = self._bounded and isinstance(problem.target.chart, EndsChart)
+        self._bounded = bool(xi or density.observations.fixed_xi)
+        self._ends = self._bounded and isinstance(density.target.transform, EndsTransform)
         self._scale = sigma[0]
-        if self._ends and _ranks(problem.observations):
+        if self._ends and _ranks(density.observations):
             self.order = [*xi, *sigma, *mu]
         elif self._ends or (self._bounded and not xi):
             self.order = [*rate, *factor, *xi, *mu, *sigma[1:], sigma[0]]
@@ -121,19 +121,19 @@ class TriangularChart:
         if not self._ends:
             loose = slice(len(names) - self._bounded)
             self.order[loose] = sorted(
-                self.order[loose], key=lambda name: name not in problem.prior.marginals
+                self.order[loose], key=lambda name: name not in density.prior.marginals
             )
         # With covariates, the limits of the last parameter take a number for every row and point.
-        rows = 1 if problem.parameters.predictors.stationary else problem.observations.row_count
+        rows = 1 if density.parameters.predictors.stationary else density.observations.row_count
         self._step = max(8, 2**20 // rows)
         count = max(min(_POINTS, 20 * self._step), 400, 10 * len(names))
         spread = np.random.default_rng(0).standard_normal((len(names), count))
-        points = problem.mode.point[:, None] + problem.mode.root @ spread
-        self._cloud = problem.parameters.named(problem.target.theta(points))
+        points = density.mode.point[:, None] + density.mode.root @ spread
+        self._cloud = density.parameters.named(density.target.theta(points))
 
     def limits(self, name: str) -> tuple[float, float]:
         """Those that the prior sets."""
-        prior, least = self._problem.prior, 0.0 if self._problem.parameters[name].log else -np.inf
+        prior, least = self._density.prior, 0.0 if self._density.parameters[name].log else -np.inf
         if name == "xi":
             return float(prior.shape_range[0]), float(prior.shape_range[1])
         low, high = prior.marginals[name].support if name in prior.marginals else (least, np.inf)
@@ -141,37 +141,37 @@ class TriangularChart:
 
     def coordinate(self, name: str, earlier: Values, xp: Any = np) -> tuple[Coordinate, list[Array]]:
         """The coordinate of a parameter and what it is given, from the values of all before it."""
-        problem, cloud, parts = self._problem, self._cloud, []
+        density, cloud, parts = self._density, self._cloud, []
         with np.errstate(all="ignore"):
             for start in range(0, cloud[name].size, self._step):
                 part = {each: cloud[each][start : start + self._step] for each in earlier}
                 plain, given = self._within_support(name, part, np)
                 parts.append(plain.encode(cloud[name][start : start + self._step], *given))
-            points = np.array([np.concatenate(parts), *(linear_of(problem, e, cloud) for e in earlier)])
+            points = np.array([np.concatenate(parts), *(linear_of(density, e, cloud) for e in earlier)])
         points = points[:, np.isfinite(points).all(axis=0)]
-        fitted = _regress(points[0], points[1:], [linear_of(problem, e, earlier, xp) for e in earlier], xp)
+        fitted = _regress(points[0], points[1:], [linear_of(density, e, earlier, xp) for e in earlier], xp)
         return Damped(_Standardised(plain), _KNEE), [*fitted, *self._within_support(name, earlier, xp)[1]]
 
     def _within_support(self, name: str, earlier: Values, xp: Any) -> tuple[Coordinate, list[Array]]:
-        problem, (low, high) = self._problem, self.limits(name)
-        parameters = problem.parameters
-        walled = np.isfinite(high) or low > (0 if parameters[name].log else -np.inf)
-        if name != self.order[-1] or not self._bounded or (walled and name == self._scale):
+        density, (low, high) = self._density, self.limits(name)
+        parameters = density.parameters
+        is_bounded = np.isfinite(high) or low > (0 if parameters[name].log else -np.inf)
+        if name != self.order[-1] or not self._bounded or (is_bounded and name == self._scale):
             return Bounded(low, high, 1.0, 1.0), []
-        binding = problem.likelihood.binding_values(1), problem.likelihood.binding_values(-1)
+        binding = density.likelihood.binding_values(1), density.likelihood.binding_values(-1)
         if self._ends:
             xi = earlier.get("xi", parameters.predictors.offsets[2])
             largest = parameters.centre + parameters.scale * binding[0][0].max()
             if "mu" not in parameters:
                 return ScaleFromGap(parameters.centre, largest, 1.0), [np.float64(parameters.centre), xi]
             smallest = parameters.centre + parameters.scale * binding[1][0].min()
-            if ranks := _ranks(problem.observations):
+            if ranks := _ranks(density.observations):
                 anchor = max(ranks[0], smallest)
                 location = LocationOfRanks(smallest, anchor, largest, *ranks[1:], parameters.sign)
                 return location, [earlier["sigma"], xi]
             return ScaleFromGap(smallest, largest, 1.0), [parameters.sign * earlier["mu"], xi]
 
-        theta = theta_of(problem, earlier, xp)
+        theta = theta_of(density, earlier, xp)
         theta[list(parameters).index(name)] *= 0
         standard = parameters[name].linear(theta)
 

@@ -16,12 +16,12 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.op import RNGConsumerOp
 
 from evtbayes.checks import as_floats, plural
+from evtbayes.densities.variate import Array
 from evtbayes.distributions.base import as_parameter
 from evtbayes.errors import DataError, warn
-from evtbayes.formulas.variate import Array
 
 
-class Blocks:
+class BlockValues:
     """The largest and smallest value of each row of data, and the group of each row."""
 
     def __init__(self, values: Any, group: Any) -> None:
@@ -149,7 +149,7 @@ def _is_prior(given: Any) -> bool:
     )
 
 
-def prior_or_value(given: Any, name: str, rows: Blocks) -> Prior | Array:
+def prior_or_value(given: Any, name: str, rows: BlockValues) -> Prior | Array:
     """A `Prior` for a `.dist()`; a tensor for a number, a variable of the model or an expression in them."""
     if not _is_prior(given):
         value = as_parameter(given, name, positive=name == "sigma")

@@ -83,7 +83,7 @@ class Blocks:
     coverage: np.ndarray
     meaning: dict[str, Any]  # the `attrs` that say what a block is
     detail: str = ""
-    cautions: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
     # Where coverage can be measured: the time that each row stands for, and the length of each block.
     spans: np.ndarray | None = None
     lengths: np.ndarray | None = None
@@ -126,7 +126,7 @@ def cut(record: Record, scheme: BlockScheme, block_size: Any, min_coverage: Any)
             "or the number of values in a block: block_size= (--block-size)."
         )
     blocks = _complete(blocks, least, record)
-    for caution in blocks.cautions:
+    for caution in blocks.warnings:
         warn(caution)
     return blocks
 
@@ -160,7 +160,7 @@ def _by_label(record: Record, judge: bool) -> Blocks:
     blocks = Blocks(labels, starts, stops, present / (stops - starts), BlockScheme().meaning)
     blocks.spans, blocks.lengths = np.ones(years.size), stops - starts
     if judge and starts.size < years.size:
-        blocks.cautions.append(
+        blocks.warnings.append(
             Note("The rows have a year but no date, so absent rows cannot be noticed.", "coverage")
         )
     return blocks
@@ -215,7 +215,7 @@ def _check_annual(blocks: Blocks, counts: np.ndarray, months: int, times: pd.Dat
         f"The record looks like annual values already, but {blocks.labels[counts.argmax()]} has several, "
         f"of which all but the most extreme are left out. {advice}"
     )
-    blocks.cautions.append(Note(caution, "left_out"))
+    blocks.warnings.append(Note(caution, "left_out"))
 
 
 def annual_start_month(times: pd.DatetimeIndex) -> int | None:
@@ -241,20 +241,20 @@ def _measure_coverage(
             f"value is kept, from {times[0].date()} to {times[-1].date()}. If all are complete, "
             "say so with min_coverage=0 (--min-coverage 0)."
         )
-        blocks.cautions.append(Note(caution, "coverage"))
+        blocks.warnings.append(Note(caution, "coverage"))
         return
     observed = np.nan_to_num(reduce_blocks(np.add, spans, blocks.starts, blocks.stops))
     step = observed / np.maximum(counts, 1)
     blocks.coverage, blocks.spans, blocks.lengths = share_observed(observed, lengths, step), spans, lengths
     if found.weekdays:
-        blocks.cautions.append(WEEKDAYS_NOTE)
+        blocks.warnings.append(WEEKDAYS_NOTE)
     step = step[blocks.coverage > 0.5]
     if step.size and step.max() > 1.9 * step.min() and times.is_unique:
         caution = (
             f"The sampling interval changes, between {_in_words(step.min())} and {_in_words(step.max())} "
             f"on a {blocks.noun}'s average; sparser readings miss more of the extremes."
         )
-        blocks.cautions.append(Note(caution, "sampling_interval"))
+        blocks.warnings.append(Note(caution, "sampling_interval"))
 
 
 def share_observed(observed: Any, length: Any, step: Any) -> Any:
@@ -290,7 +290,7 @@ def _complete(blocks: Blocks, least: float, record: Record) -> Blocks:
                 f" The most extreme value of all, {record.sign * peaks[worst]:g} in {blocks.label(worst)}, "
                 "is among them; a lower min_coverage= (--min-coverage) keeps it."
             )
-        blocks.cautions.append(Note(caution, "left_out"))
+        blocks.warnings.append(Note(caution, "left_out"))
     return replace(
         blocks,
         labels=blocks.labels[keep],

@@ -301,4 +301,4 @@ def _notes(what: str, record: Record, blocks: Blocks) -> list[str]:
         f"from {plural(record.values.size - missing, 'value')}"
         + (f" and {missing:,} missing." if missing else ".")
     )
-    return [Note(taken, "extracted"), *record.notes, *blocks.cautions]
+    return [Note(taken, "extracted"), *record.notes, *blocks.warnings]

@@ -60,7 +60,7 @@ def field_maxima(
         f"{blocks.detail}, in the cells where it is at least {least:.0%} complete."
     )
     # One string, which netCDF and Zarr can both store.
-    attrs = meaning | blocks.meaning | {"notes": " ".join([taken, *blocks.cautions, *notes])}
+    attrs = meaning | blocks.meaning | {"notes": " ".join([taken, *blocks.warnings, *notes])}
     result = xr.DataArray(maxima, coords | {name: blocks.labels}, name=field.name)
     return result.assign_attrs(attrs | field_fingerprint(result))
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_count, as_seed, as_vector, hair, missing_note, plural
+from evtbayes.densities.variate import expand
 from evtbayes.errors import DataError, FitError, warn
-from evtbayes.formulas.variate import expand
 from evtbayes.records.blocks import as_record
 from evtbayes.records.runs import clock, peaks_on_clock
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from evtbayes.densities.variate import expand
 from evtbayes.errors import Note
-from evtbayes.formulas.variate import expand
 from evtbayes.regional.region import Region
 
 # By period, how far the share may be from 1 / period before it matters.

@@ -10,10 +10,10 @@ from evtbayes.answers.estimators import ENDS
 from evtbayes.answers.summaries import summary_arrays
 from evtbayes.classical.regions import IndexFlood, index_flood
 from evtbayes.core.observations import Observations
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import DataError, EVTWarning, FitError
 from evtbayes.inference.sampling import Settings, sample
-from evtbayes.model import doubts
+from evtbayes.model import data_checks
 from evtbayes.regional.region import Region
 
 
@@ -22,15 +22,15 @@ def levels_alone(region: Region, seed: int, period: float, prob: float) -> np.nd
     found = np.full((len(region.sites.names), len(ENDS)), np.nan)
     for row, record in zip(found, region.maxima.T, strict=True):
         try:
-            problem = Problem(
+            density = PosteriorDensity(
                 Observations("maxima", record[np.isfinite(record)], "gev", region.observations.tail)
             )
-            doubts.of_data(problem)
-            posterior = sample(problem, Settings(sampler="direct", random_seed=seed))
+            data_checks.of_data(density)
+            posterior = sample(density, Settings(sampler="direct", random_seed=seed))
         except (DataError, FitError):
             continue
         if posterior.run.diagnostics["r_hat"] < 1.05:
-            question = questions.return_level(problem.tail, period, questions.Where())
+            question = questions.return_level(density.tail, period, questions.Where())
             arrays = summary_arrays(question, posterior.named, prob)
             row[:] = [arrays[end].item() for end in ENDS]
     return found

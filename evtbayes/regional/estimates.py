@@ -10,8 +10,8 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from evtbayes.densities.variate import expand
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import expand
 
 # Errors are simulated for these lengths of record and at these steps of xi, and interpolated between them.
 _LENGTHS = np.array([5, 6, 8, 11, 16, 25, 40, 70, 150, 400])

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.formulas.variate import Array
+from evtbayes.densities.variate import Array
 from evtbayes.regional.storms import Errors
 
 _TILE = 2**17

@@ -15,7 +15,7 @@ from evtbayes.model.formulas import Formulas
 from evtbayes.model.inputs import labels_of, years_at
 from evtbayes.records.columns import holds_years
 from evtbayes.records.meaning import tail_of
-from evtbayes.regional import doubts
+from evtbayes.regional import region_checks
 from evtbayes.regional.estimates import Link
 from evtbayes.regional.priors import read_prior
 from evtbayes.regional.region import Region
@@ -54,7 +54,7 @@ def read_region(
     years = table.index.to_numpy() if table.index.dtype.kind in "fiu" else _texts(table.index)
     region = Region(values, years, observations, sites, read_prior(prior), bool(shared))
     _ = region.prior  # refuses a prior without mass before any fit
-    warned = replace(observations, warnings=(*messages, *doubts.of_region(region, when)))
+    warned = replace(observations, warnings=(*messages, *region_checks.of_region(region, when)))
     return replace(region, observations=warned)
 
 

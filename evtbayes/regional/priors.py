@@ -9,8 +9,8 @@ import scipy
 
 from evtbayes.core.joint_prior import SHAPE_WIDTH
 from evtbayes.core.priors import Marginal, Normal
+from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError
-from evtbayes.formulas.variate import Array
 from evtbayes.model.prior_choice import read_choice
 
 NAMES = ("level_spread", "dispersion_spread", "xi_spread", "regional_xi")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from evtbayes.core.observations import Observations
 from evtbayes.core.priors import Marginal
-from evtbayes.core.tail import Tail
+from evtbayes.core.tail_model import TailModel
 from evtbayes.regional.estimates import Estimates, station_estimates
 from evtbayes.regional.hierarchy import Hierarchy
 from evtbayes.regional.priors import RegionalPrior
@@ -18,7 +18,7 @@ from evtbayes.regional.storms import independent_errors, shared_errors
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """All that a regional model is built from. It takes the place of a single record's `Problem`."""
+    """All that a regional model is built from. It takes the place of a single record's `PosteriorDensity`."""
 
     maxima: np.ndarray  # years by stations
     years: np.ndarray  # their labels
@@ -33,8 +33,8 @@ class Region:
         return pd.DataFrame(self.maxima, index, pd.Index(self.sites.names, name="station"), copy=True)
 
     @cached_property
-    def tail(self) -> Tail:
-        return Tail(self.observations, self.sites)
+    def tail(self) -> TailModel:
+        return TailModel(self.observations, self.sites)
 
     @cached_property
     def estimates(self) -> Estimates:

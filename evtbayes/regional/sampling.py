@@ -9,10 +9,10 @@ import scipy
 from evtbayes.checks import MOST_DRAWS, check_size
 from evtbayes.core.optimise import maximise, settle
 from evtbayes.core.posterior import Posterior, Run
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.core.target import Target
 from evtbayes.errors import DataError, Note
-from evtbayes.inference import cautions, direct
+from evtbayes.inference import direct, fit_checks
 from evtbayes.inference.diagnostics import mixing
 from evtbayes.inference.sampling import Settings
 from evtbayes.regional.calibration import check_exceedances
@@ -38,7 +38,7 @@ class Collapsed:
 
 
 class RegionalPosterior(Posterior):
-    def need_problem(self, what: str) -> Problem:
+    def need_density(self, what: str) -> PosteriorDensity:
         raise DataError(
             f"{what} is not available for a region, which pools its stations' estimates. "
             "See fit.compare_stations() for the stations alone and the index flood."
@@ -73,7 +73,7 @@ def sample(region: Region, settings: Settings) -> Posterior:
     named = _named(region, hyper, linear, rng)
     messages = [
         *region.observations.warnings,
-        *cautions.of_sampling(diagnostics, len(linear)),
+        *fit_checks.of_sampling(diagnostics, len(linear)),
         *_of_shape(region, named["regional_xi"]),
         *check_exceedances(region, named),
     ]

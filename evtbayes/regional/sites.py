@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.core.covariates import Design, as_table, select
-from evtbayes.core.law import Law, Named
-from evtbayes.core.tail import Places
+from evtbayes.core.distribution import Distribution, Named
+from evtbayes.core.tail_model import NewData
 from evtbayes.errors import DataError, warn
 from evtbayes.regional.estimates import Link
 
@@ -43,13 +43,13 @@ class Sites:
     def covariates(self) -> pd.DataFrame:
         return pd.DataFrame({"station": self.names, "gauged": True}).join(self.table)
 
-    def fitted(self, rows: np.ndarray) -> Places:
-        return Places(design={"station": rows})
+    def fitted(self, rows: np.ndarray) -> NewData:
+        return NewData(design={"station": rows})
 
-    def locate(self, at: Any) -> Places:
+    def locate(self, at: Any) -> NewData:
         """A row of `at` that names a station is that station, and any other is an ungauged site."""
         if at is None:
-            return Places(design={"station": np.arange(len(self.names))}, dims={"station": self.names})
+            return NewData(design={"station": np.arange(len(self.names))}, dims={"station": self.names})
         table, used = as_table({"station": at} if isinstance(at, str) else at, "at"), list(self.table)
         if not len(table) or not (used or "station" in table or table.columns.empty):
             raise DataError(
@@ -65,11 +65,11 @@ class Sites:
             raise DataError(f"The region has no station {unknown[0]}. For an ungauged site, {remedy}.")
         shown = pd.DataFrame({"station": texts if new.any() else self.names[rows], "gauged": ~new})
         if not described and not new.any():
-            return Places(shown, {"station": rows})
+            return NewData(shown, {"station": rows})
         covariates = self._covariates_at(table, rows)
         self._warn_if_outside(covariates)
         design = {part: design.at(covariates) for part, design in self.designs.items()}
-        return Places(shown.join(covariates), {"station": rows} | design)
+        return NewData(shown.join(covariates), {"station": rows} | design)
 
     def _covariates_at(self, table: pd.DataFrame, rows: np.ndarray) -> pd.DataFrame:
         """A gauged station may leave its covariates blank, but cannot be given others."""
@@ -99,15 +99,15 @@ class Sites:
                 )
                 warn(text, "outside_region")
 
-    def law(self, named: Named, places: Places) -> Law:
-        rows = places.design["station"]
+    def distribution(self, named: Named, new_data: NewData) -> Distribution:
+        rows = new_data.design["station"]
         mu, sigma, xi = (named[name][rows] for name in ("mu", "sigma", "xi"))
         if (new := rows < 0).any():
             level, dispersion = (
-                places.design[part][new] @ np.array([named[name] for name in self.coefficient_names(part)])
+                new_data.design[part][new] @ np.array([named[name] for name in self.coefficient_names(part)])
                 + named[f"ungauged_{part}_effect"]
                 for part in self.designs
             )
             mu[new], sigma[new] = self.link.parameters(level, dispersion)
             xi[new] = named["regional_xi"] + named["ungauged_xi_effect"]
-        return Law(self.sign * mu, sigma, xi, self.sign)
+        return Distribution(self.sign * mu, sigma, xi, self.sign)

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from evtbayes.formulas.variate import expand
+from evtbayes.densities.variate import expand
 from evtbayes.regional.estimates import SHAPE_RANGE, Estimates, moment_estimates, symmetric_power
 
 _MOST_SHARED = 0.98  # of a variance, so that copies of one record still have a density

@@ -29,7 +29,7 @@ class Answer:
 
     def __init__(self, timing: Periods, periods: Any, prob: float) -> None:
         self.timing, self.prob, self.share = timing, prob, percent(prob)
-        self.observations, self.given = timing.posterior.observations, timing.posterior.problem is None
+        self.observations, self.given = timing.posterior.observations, timing.posterior.density is None
         self.units = f" {self.observations.units}" if self.observations.units else ""
         self.remarks: list[str] = []
         self.periods, count = self._choose(periods), len(timing.places)
@@ -58,7 +58,9 @@ class Answer:
                 f"the levels are given by their chance in one {timing.unit}."
             )
             return timing.usual_periods()
-        highest = widest_tail(timing.posterior.tail, timing.posterior.candidates).counting("year").highest
+        highest = (
+            widest_tail(timing.posterior.tail, timing.posterior.candidates).exceedance_rate("year").highest
+        )
         if is_default and round_periods(highest) != asked:
             self.remarks.append(
                 f"The threshold itself is passed about once in {1 / highest:,.0f} years, "
@@ -96,7 +98,7 @@ class Answer:
             return ""
         with np.errstate(all="ignore"):
             curve = timing.setting(timing.place.sampled).curve(timing.posterior.named)
-            periods = np.ravel(1 / curve.chance(np.full((1, 1, 1), self.observations.censoring_limit)))
+            periods = np.ravel(1 / curve.probability(np.full((1, 1, 1), self.observations.censoring_limit)))
         often = with_interval(list(band(periods, self.prob).values()), f" {timing.units}")
         return f"A value of {amount(bound, 6)}{self.units} or less has a return period of {often}."
 
@@ -125,7 +127,7 @@ class Answer:
             ("exceeds", "maximum") if self.observations.direction > 0 else ("falls below", "minimum")
         )
         caveat = " This is not an annual level." * timing.one_season
-        if timing.unit == "year" and timing.counting.link == "count":
+        if timing.unit == "year" and timing.exceedance_rate.link == "count":
             return f"On average, one peak in {period} {timing.units} {passes} such a level.{caveat}"
         who = {
             "year": f"The {extreme} of a year made wholly of this season"

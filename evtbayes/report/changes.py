@@ -81,7 +81,11 @@ def _trend(answer: Answer, name: str, column: pd.Series) -> str:
 def _rate(answer: Answer, place: Place) -> np.ndarray:
     posterior = answer.timing.posterior
     regression = posterior.tail.regression
-    return regression.law(posterior.named, regression.locate(place.table)).frequencies["rate"].mean(axis=0)
+    return (
+        regression.distribution(posterior.named, regression.locate(place.table))
+        .frequencies["rate"]
+        .mean(axis=0)
+    )
 
 
 def event_of(answer: Answer, event: Any, against: Any) -> Event | None:

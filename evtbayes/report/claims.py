@@ -14,7 +14,7 @@ from evtbayes.answers.questions import Question
 from evtbayes.answers.summaries import summary_arrays
 from evtbayes.checks import as_floats
 from evtbayes.core.posterior import Posterior
-from evtbayes.core.tail import Tail
+from evtbayes.core.tail_model import TailModel
 from evtbayes.errors import DataError
 from evtbayes.plots.style import percent
 from evtbayes.report.answer import Answer
@@ -48,7 +48,7 @@ def claims_of(posterior: Posterior, answer: Answer, layers: Any) -> Claims:
     only_peaks = observations.over_threshold and observations.exceedances == observations.series_size
     claim = "claim over the threshold" if only_peaks else "claim"
 
-    def summary(ask: Callable[[Tail], Question], per: str) -> dict[str, float]:
+    def summary(ask: Callable[[TailModel], Question], per: str) -> dict[str, float]:
         source = sources[per].reaching(ask)
         arrays = summary_arrays(ask(source.tail), source.posterior.named, answer.prob)
         return {name: array.item() for name, array in arrays.items()}

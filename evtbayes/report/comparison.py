@@ -9,9 +9,9 @@ import pandas as pd
 from evtbayes.answers.display import Compared
 from evtbayes.answers.estimators import ENDS, Frequentist
 from evtbayes.answers.places import Place
-from evtbayes.core.law import Named
+from evtbayes.core.distribution import Named
 from evtbayes.core.parameters import PREFIXES
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import FitError, warn
 from evtbayes.inference.maximum import Maximum
 from evtbayes.plots.common import at_threshold, band, parameter_label, with_units
@@ -32,12 +32,12 @@ class Comparison(NamedTuple):
     has_mle: bool
 
 
-def at_zero(problem: Problem) -> dict[str, str]:
+def at_zero(density: PosteriorDensity) -> dict[str, str]:
     """The parameters that are mu, sigma, xi or the rate where all covariates are 0, and which each is."""
-    formulas = problem.observations.formulas
+    formulas = density.observations.formulas
     found = {f"{PREFIXES[name]}_intercept": name for name in formulas if name != "scale_by"}
     found |= {"mu": "mu", "sigma": "sigma"} if "scale_by" in formulas else {}
-    return {name: meaning for name, meaning in found.items() if name in problem.parameters}
+    return {name: meaning for name, meaning in found.items() if name in density.parameters}
 
 
 def _quantities(answer: Answer) -> dict[str, tuple[str | None, Quantity]]:
@@ -48,12 +48,15 @@ def _quantities(answer: Answer) -> dict[str, tuple[str | None, Quantity]]:
 
     def at_place(name: str) -> tuple[str, tuple[None, Quantity]]:
         def value(named: Named) -> np.ndarray:
-            law = regression.law(named, places)
-            return {"mu": law.sign * law.mu, "sigma": law.sigma, "xi": law.xi, **law.frequencies}[name].mean(
-                axis=0
-            )
+            distribution = regression.distribution(named, places)
+            return {
+                "mu": distribution.sign * distribution.mu,
+                "sigma": distribution.sigma,
+                "xi": distribution.xi,
+                **distribution.frequencies,
+            }[name].mean(axis=0)
 
-        moves = place.table is not None and (posterior.problem is not None or posterior.dims[name])
+        moves = place.table is not None and (posterior.density is not None or posterior.dims[name])
         where = (", mean over that year" if place.pooled else f" {place.phrase()}") if moves else ""
         is_threshold = name == "mu" and answer.observations.kind == "peaks"
         label = with_units("threshold", units) if is_threshold else parameter_label(name, units)
@@ -62,21 +65,21 @@ def _quantities(answer: Answer) -> dict[str, tuple[str | None, Quantity]]:
     def own(name: str) -> tuple[str, tuple[str, Quantity]]:
         return parameter_label(name, units), (name, lambda named: named[name])
 
-    if posterior.problem is None:
+    if posterior.density is None:
         return dict(map(at_place, posterior.named))
-    replaced = at_zero(posterior.problem)
+    replaced = at_zero(posterior.density)
     names = [name for name in posterior.named if name != "threshold"]
     return dict(at_place(replaced[name]) if name in replaced else own(name) for name in names)
 
 
 def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
     posterior, quantities, notes = answer.timing.posterior, _quantities(answer), []
-    problem = posterior.problem
-    threshold = None if problem is None else problem.observations.threshold
+    density = posterior.density
+    threshold = None if density is None else density.observations.threshold
     named = at_threshold(posterior, threshold)
     draws = np.array([value(named) for _, value in quantities.values()])
     parameters = pd.DataFrame(band(draws, answer.prob), list(quantities))
-    if problem is None:
+    if density is None:
         return Comparison(as_text(parameters), [], ["Given draws have no likelihood to maximise."], False)
     labels = [
         with_units(f"{row['name']} level", answer.observations.units)
@@ -89,20 +92,20 @@ def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
             "The parameters, and all of maximum likelihood, are for the weightiest threshold, "
             f"{threshold:z.6g}. The posterior's levels are the average's."
         )
-    if problem.observations.cluster is not None:
+    if density.observations.cluster is not None:
         notes.append(
             "All of these are for single exceedances, with the likelihood discounted for their clustering."
         )
-    if problem.observations.formulas:
+    if density.observations.formulas:
         notes.append("A name such as mu_x is the change for one unit of the term x.")
     try:
-        maximum = Maximum(problem)
+        maximum = Maximum(density)
     except FitError as error:
         return Comparison(as_text(parameters), answer.as_text(levels), [*notes, str(error)], False)
     for message in maximum.warnings:
         warn(message)
-    exposure = problem.observations.exposure
-    size = max(problem.observations.values.size, 0 if exposure is None else exposure.size // 4)
+    exposure = density.observations.exposure
+    size = max(density.observations.values.size, 0 if exposure is None else exposure.size // 4)
     known = [each for each in compared if each.prob == answer.prob and not answer.timing.per_value]
     method = "profile" if size <= _MOST_PROFILED else "delta"
     known = known if method == "profile" else []
@@ -137,9 +140,9 @@ def _level(
             row = (each.periods.tolist().index(period) - each.periods.size) * len(tables) + same[0]
             return each.table[_MLE_ENDS].to_numpy()[row]
     timing = answer.whole.of_period(period)
-    if timing.posterior.problem is not maximum.problem:  # of a lower threshold, for a short period
+    if timing.posterior.density is not maximum.density:  # of a lower threshold, for a short period
         try:
-            maximum = Maximum(timing.posterior.need_problem("Maximum likelihood"))
+            maximum = Maximum(timing.posterior.need_density("Maximum likelihood"))
         except FitError:
             return np.full(3, np.nan)
     found = Frequentist(maximum).answer(timing.question(period, place).unguarded, answer.prob, method)

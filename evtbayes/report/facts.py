@@ -59,13 +59,13 @@ def of_data(posterior: Posterior) -> Facts:
     observations = posterior.observations
     rows = [] if observations.name == "value" else [("Quantity", observations.name)]
     # An average's own observations are those of its most extreme threshold, and lack the notes.
-    noted = observations if posterior.problem is None else posterior.problem.observations
+    noted = observations if posterior.density is None else posterior.density.observations
     left_out = [text for text in (*noted.notes, *noted.warnings) if kind_of(text) in ("left_out", "conflict")]
     notes = [note for note in noted.notes if note not in left_out]
     if not observations.values.size:
         reason = " ".join(notes) or "Only draws of the parameters were given."
         return [*rows, ("Used", f"{reason} So the fit cannot be checked here.")]
-    if posterior.problem is None:
+    if posterior.density is None:
         rows.append(("Given", f"{plural(observations.values.size, 'value')}, for the plots and checks"))
     elif observations.over_threshold:
         used, short = _peaks(posterior)
@@ -76,7 +76,7 @@ def of_data(posterior: Posterior) -> Facts:
     else:
         gauged = "gauged value" if observations.history is not None else "value"
         rows.append(("Used", plural(observations.gauged.size, gauged)))
-    widest = posterior.candidates[0].problem.observations if posterior.candidates else observations
+    widest = posterior.candidates[0].density.observations if posterior.candidates else observations
     rows += [("Range", _span(widest.gauged, observations.units)), *_blocks(observations)]
     rows += _intervals(widest) + _history(observations)
     for label, bounds in (("Lower bound", observations.lower), ("Upper bound", observations.upper)):
@@ -96,11 +96,11 @@ def of_data(posterior: Posterior) -> Facts:
 
 def _peaks(posterior: Posterior) -> tuple[Facts, list[str]]:
     """What was used, and what was left out."""
-    every = [each.problem.observations for each in posterior.candidates] or [posterior.observations]
+    every = [each.density.observations for each in posterior.candidates] or [posterior.observations]
     first, which = every[0], "the least extreme threshold" if posterior.candidates else "the threshold"
     side, counts = "above" if first.direction > 0 else "below", [each.values.size for each in every]
     if posterior.candidates:
-        weights = (f"{c.problem.observations.threshold:z.6g} ({c.weight:.0%})" for c in posterior.candidates)
+        weights = (f"{c.density.observations.threshold:z.6g} ({c.weight:.0%})" for c in posterior.candidates)
         rows = [("Thresholds and weights", ", ".join(weights))]
         used = f"{counts[-1]:,} to {counts[0]:,} peaks {side} them"
     else:
@@ -178,7 +178,7 @@ def _history(observations: Observations) -> Facts:
 
 
 def of_model(posterior: Posterior) -> Facts:
-    problem, observations = posterior.problem, posterior.observations
+    density, observations = posterior.density, posterior.observations
     rows = [
         ("Model", model_facts(posterior)["model"]),
         ("Tail", "upper" if observations.direction > 0 else "lower"),
@@ -191,16 +191,16 @@ def of_model(posterior: Posterior) -> Facts:
         rows.append(
             ("Shape", f"xi is fixed at {observations.fixed_xi:g}, so the intervals allow for no doubt of it")
         )
-    if problem is not None:
-        rows.append(("Prior", problem.prior.describe()))
-        if problem.counts:
-            rows.append((f"Prior for {' and '.join(problem.counts)}", "Jeffreys'"))
+    if density is not None:
+        rows.append(("Prior", density.prior.describe()))
+        if density.counts:
+            rows.append((f"Prior for {' and '.join(density.counts)}", "Jeffreys'"))
     meanings = [
         text for name, text in _MEANINGS.items() if name in posterior.named or name in observations.formulas
     ]
     if meanings:
         rows.append(("Parameters", ". ".join(meanings) + "."))
-    if problem is None:
+    if density is None:
         assumed = [*_block_length(observations), "whatever the model that gave the draws assumes"]
     else:
         assumed = _assumed(observations)

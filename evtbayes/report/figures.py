@@ -116,19 +116,21 @@ def _thresholds(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> 
 
 
 def _priors(posterior: Posterior) -> list[Picture]:
-    problem = posterior.problem
-    if problem is None or not (
-        names := [name for name in problem.parameters if name not in at_zero(problem)]
+    posterior_density = posterior.density
+    if posterior_density is None or not (
+        names := [name for name in posterior_density.parameters if name not in at_zero(posterior_density)]
     ):
         return []
     caption = "Where the posterior is much narrower than the prior, the data decide the parameter."
-    if problem.prior.is_flat:
+    if posterior_density.prior.is_flat:
         caption = "The posterior of each parameter."
     if len(names) > _MOST_PRIORS:
         caption += f" The last {_MOST_PRIORS} of {len(names)} parameters are shown."
 
     if posterior.candidates:
-        caption += f" These are for the weightiest threshold, {problem.observations.threshold:z.6g}."
+        caption += (
+            f" These are for the weightiest threshold, {posterior_density.observations.threshold:z.6g}."
+        )
 
     def panel(name: str, ax: Axes) -> None:
         plots.prior_posterior(posterior, ax, parameter=name).set_title("", loc="left")

@@ -49,7 +49,7 @@ def write_report(
     """Write the page of `Fit.report`. The profile intervals in `compared` are not computed again."""
     posterior = posterior_of(fit)
     with replacing(path) as file:
-        with collected_warnings() as cautions:
+        with collected_warnings() as raised:
             answer = Answer(Periods.of(posterior, at, over), periods, as_probability(prob))
             happened = event_of(answer, event, against)
             parts = {
@@ -59,12 +59,12 @@ def write_report(
                 "figures": draw_all(posterior, answer, happened, Where(at, over)),
             }
         # The labels of the premiums say when they are for one exceedance, or for a block.
-        cautions = [message for message in cautions if kind_of(message) not in ("all_exceed", "not_years")]
+        raised = [message for message in raised if kind_of(message) not in ("all_exceed", "not_years")]
         page = _template().render(
             title=facts.heading(posterior) if title is None else str(title),
             subtitle=model_facts(posterior)["model"],
             today=date.today().isoformat(),
-            warnings=list(dict.fromkeys([*posterior.warnings, *cautions, *misfit(posterior)])),
+            warnings=list(dict.fromkeys([*posterior.warnings, *raised, *misfit(posterior)])),
             answer=answer,
             event=happened,
             data=facts.of_data(posterior),
@@ -73,7 +73,7 @@ def write_report(
             **parts,
         )
         file.write(as_bytes(page))
-    for message in cautions:
+    for message in raised:
         warn(message)
 
 

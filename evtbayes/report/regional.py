@@ -42,7 +42,7 @@ def write_regional_report(
     posterior, prob = fit.posterior, as_probability(prob)
     periods, observations = np.unique(as_values(periods, "periods")), posterior.observations
     with replacing(path) as file:
-        with collected_warnings() as cautions:
+        with collected_warnings() as messages:
             stations = _by_site(fit.return_level(periods, prob))
             asked = [] if at is None else _by_site(fit.return_level(periods, prob, at))
         compared, described = fit.compare_stations(periods[-1], prob), fit.describe()
@@ -50,7 +50,7 @@ def write_regional_report(
             title=facts.heading(posterior) if title is None else str(title),
             subtitle=described.pop("model"),
             today=date.today().isoformat(),
-            warnings=[*posterior.warnings, *cautions],
+            warnings=[*posterior.warnings, *messages],
             share=percent(prob),
             units=observations.units,
             periods=[f"{period:,.10g}" for period in periods],
@@ -71,7 +71,7 @@ def write_regional_report(
             stations_figure=_image(lambda ax: station_levels(fit, ax, period=periods[-1], prob=prob)),
         )
         file.write(as_bytes(page))
-    for message in cautions:
+    for message in messages:
         warn(message)
 
 

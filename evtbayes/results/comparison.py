@@ -12,7 +12,7 @@ from evtbayes.results.fit import Fit
 
 def _evidence(fit: Fit) -> dict[str, Any]:
     """What must agree for two log-likelihoods to be of the same data."""
-    fit.posterior.need_problem("Cross-validation")
+    fit.posterior.need_density("Cross-validation")
     observations = fit.posterior.observations
     values = observations.values[:, 0] if observations.values.shape[1:] == (1,) else observations.values
     bounds = [None if b is None or np.isinf(b).all() else b for b in (observations.lower, observations.upper)]

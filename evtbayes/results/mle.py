@@ -12,7 +12,7 @@ from evtbayes.answers import questions
 from evtbayes.answers.estimators import ENDS, Frequentist
 from evtbayes.answers.unseen import unseen_odds
 from evtbayes.core import description
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import DataError
 from evtbayes.inference.maximum import Maximum, stacked
 from evtbayes.results.answers import Answers
@@ -133,7 +133,7 @@ class MLE(Answers):
         """
         if "xi" not in self.params:
             raise DataError("The test of xi = 0 needs a model with one free xi: the GEV or the GPD.")
-        nested = Maximum(Problem(replace(self._maximum.problem.observations, fixed_xi=0.0)))
+        nested = Maximum(PosteriorDensity(replace(self._maximum.density.observations, fixed_xi=0.0)))
         statistic = max(2 * (self.loglik - nested.loglik), 0.0)
         return pd.Series(
             {"xi": self.params["xi"], "statistic": statistic, "p_value": scipy.special.chdtrc(1, statistic)}
@@ -141,7 +141,7 @@ class MLE(Answers):
 
     def _display(self) -> tuple[dict[str, str], list[pd.DataFrame], list[str]]:
         facts = {
-            name: text for name, text in description.facts(self._maximum.problem).items() if name != "prior"
+            name: text for name, text in description.facts(self._maximum.density).items() if name != "prior"
         }
         facts["log-likelihood"] = f"{self.loglik:.3f} (AIC {self.aic:.3f})"
         return facts, [pd.concat([self.params, self.se], axis=1)], self.warnings

@@ -10,8 +10,8 @@ import pandas as pd
 from evtbayes.core import priors
 from evtbayes.core.joint_prior import Choice
 from evtbayes.core.observations import Observations
+from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError, Note
-from evtbayes.formulas.variate import Array
 
 _PRIORS = {
     cls.__name__: cls

@@ -13,7 +13,7 @@ import xarray as xr
 from evtbayes.answers.groups import sampled_groups
 from evtbayes.core.dimensions import tail_of_draws
 from evtbayes.core.posterior import Candidate, Posterior, Run
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import DataError
 from evtbayes.files import replacing
 from evtbayes.inference.sampling import mixed_tail, weightiest
@@ -44,10 +44,10 @@ def write(
     idata: xr.DataTree,
     extra: dict[str, Any] | None = None,
 ) -> None:
-    problem, arrays = posterior.problem, dict[str, np.ndarray]()
-    problems: list[Any] = [each.problem for each in posterior.candidates] or [problem or posterior]
+    density, arrays = posterior.density, dict[str, np.ndarray]()
+    densities: list[Any] = [each.density for each in posterior.candidates] or [density or posterior]
     content = {
-        "observations": [each.observations for each in problems],
+        "observations": [each.observations for each in densities],
         "weights": [each.weight for each in posterior.candidates],
         "warnings": posterior.warnings,
         "parameters": list(posterior.draws),
@@ -56,8 +56,8 @@ def write(
         "extra": extra or {},
     }
     record = {"content": encode(content, arrays), "run": asdict(posterior.run)}
-    if problem is not None:
-        record |= {"prior": encode_choice(problem.choice, arrays), "default_widths": list(problem.widths)}
+    if density is not None:
+        record |= {"prior": encode_choice(density.choice, arrays), "default_widths": list(density.widths)}
     text, tree = json.dumps(record), idata.copy()
     # The user may have changed these groups of `idata`, and the answers do not come from there.
     for name in ("posterior", "sample_stats"):
@@ -121,21 +121,23 @@ def _restore(tree: xr.DataTree, groups: dict[str, dict[str, np.ndarray]]) -> Sav
     first_format = tree.attrs["evtbayes_format"] == 1
     content = format_1.content_of(record, arrays) if first_format else decode(record["content"], arrays)
     dims, coords, draws = content.get("dims", {}), content.get("coords", {}), groups["posterior"]
-    problem, candidates = None, tuple[Candidate, ...]()
+    density, candidates = None, tuple[Candidate, ...]()
     if "prior" in record:
         choice = decode_choice(record["prior"], arrays)
-        problems = [Problem(each, choice, record["default_widths"]) for each in content["observations"]]
-        candidates = tuple(map(Candidate, problems, content.get("weights", ())))
-        problem = weightiest(candidates) if candidates else problems[0]
-        tail = mixed_tail(candidates, np.unique(draws["threshold"])) if candidates else problem.tail
-        content.setdefault("parameters", (*problem.parameters, *problem.counts))
+        densities = [
+            PosteriorDensity(each, choice, record["default_widths"]) for each in content["observations"]
+        ]
+        candidates = tuple(map(Candidate, densities, content.get("weights", ())))
+        density = weightiest(candidates) if candidates else densities[0]
+        tail = mixed_tail(candidates, np.unique(draws["threshold"])) if candidates else density.tail
+        content.setdefault("parameters", (*density.parameters, *density.counts))
     else:
         tail = tail_of_draws(content["observations"][0], draws, dims, coords)
     posterior = Posterior(
         {name: draws[name] for name in content["parameters"]},
         tail,
         Run(**record["run"]),
-        problem,
+        density,
         list(content["warnings"]),
         groups["sample_stats"],
         dims,

@@ -87,7 +87,7 @@ def test_pooled_stations_are_not_blocks_of_one_year(flags, per_year):
 def test_the_year_of_seasons_of_stations_side_by_side_is_whole(tmp_path):
     parts = [MONTHLY.to_frame().assign(station=name, x=MONTHLY + i) for i, name in enumerate("ABC")]
     pd.concat(parts).sort_index(kind="stable").drop("2010-10-01").to_csv(file := tmp_path / "long.csv")
-    year = build(f"{file} --per-year 12 --mu 'station + cos(2*pi*month/12)'")[0].problem.tail.seasons
+    year = build(f"{file} --per-year 12 --mu 'station + cos(2*pi*month/12)'")[0].density.tail.seasons
     assert sorted(year["month"]) == list(range(1, 13)) and set(year["station"]) == {"C"}
 
 
@@ -104,7 +104,7 @@ def test_the_year_of_seasons_of_stations_side_by_side_is_whole(tmp_path):
 )
 def test_defaults_for_dated_peaks(words, averaged, declustered):
     model = build(f"{words} --model peaks")[0]
-    sizes = [(each.problem.observations) for each in model.candidates] or [model.observations]
+    sizes = [(each.density.observations) for each in model.candidates] or [model.observations]
     assert bool(model.candidates) == averaged
     assert (sizes[0].values.size < sizes[0].exceedances) == declustered
 

@@ -9,9 +9,9 @@ from scipy import optimize, stats
 
 import evtbayes as eb
 from evtbayes.core.observations import Observations
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.grid import importance, weighted
-from evtbayes.grid.answers import Laws
+from evtbayes.grid.answers import CellDistributions
 from evtbayes.grid.engine import LogPosterior
 from evtbayes.grid.model import CellModel
 from evtbayes.grid.prior import CellPrior
@@ -40,7 +40,7 @@ MODELS = [
 def problem_of(values, x, family, tail, formulas, prior):
     covariates = pd.DataFrame({"x": x}) if formulas else None
     record = Observations("maxima", values, family, tail, formulas=formulas, covariates=covariates)
-    return Problem(record, read_choice(prior))
+    return PosteriorDensity(record, read_choice(prior))
 
 
 @pytest.mark.parametrize(("family", "formulas", "prior"), MODELS)
@@ -66,7 +66,7 @@ def test_the_posterior_is_the_single_fits(family, formulas, prior, seed, xi, sig
     slopes = [
         alone.parameters.theta(named(points + h)) - alone.parameters.theta(named(points - h)) for h in steps
     ]
-    law = alone.tail.fitted_law(named(points))
+    law = alone.tail.fitted_distribution(named(points))
     expected = stats.genextreme.logpdf(sign * values[kept, None], -law.xi, law.mu, law.sigma).sum(axis=0)
     expected += alone.prior.logp(list(alone.parameters.theta(named(points))))
     expected += np.linalg.slogdet(np.array(slopes).T)[1]
@@ -110,10 +110,13 @@ def test_pareto_k_is_the_single_fits():
 def test_the_predictive_level_has_its_mean_chance(centre, spread, period):
     rng = np.random.default_rng(1)
     mu, sigma, xi = rng.normal(300, 0.3, 512), rng.lognormal(0, 0.2, 512), rng.normal(centre, spread, 512)
-    laws, weights = Laws(mu[None], sigma[None], xi[None]), rng.dirichlet(np.ones(512), 1).astype("float32")
-    levels = laws.level(period)
+    distributions, weights = (
+        CellDistributions(mu[None], sigma[None], xi[None]),
+        rng.dirichlet(np.ones(512), 1).astype("float32"),
+    )
+    levels = distributions.level(period)
     quartiles = weighted.quantiles(levels, weights, [0.25, 0.5, 0.75])
-    found = laws.predictive_level(period, weights, quartiles).item()
+    found = distributions.predictive_level(period, weights, quartiles).item()
     exact = optimize.brentq(
         lambda x: weights[0] @ stats.genextreme.sf(x, -xi, mu, sigma) - 1 / period, levels.min(), levels.max()
     )

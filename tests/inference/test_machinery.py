@@ -60,8 +60,8 @@ def test_proposal_draws_follow_its_density():
 @pytest.mark.parametrize("name", ["maxima", "gumbel", "peaks", "all trends", "peaks trend", "process trend"])
 def test_charts_have_the_right_jacobian_and_stay_in_the_support(name):
     model = CATALOGUE[name][0]()
-    target, size = model.problem.target, model.problem.mode.point.size
-    points = model.problem.mode.point[:, None] + model.problem.mode.root @ np.random.default_rng(1).normal(
+    target, size = model.density.target, model.density.mode.point.size
+    points = model.density.mode.point[:, None] + model.density.mode.root @ np.random.default_rng(1).normal(
         size=(size, 50)
     )
     assert np.isfinite(target(points)).all()
@@ -69,7 +69,7 @@ def test_charts_have_the_right_jacobian_and_stay_in_the_support(name):
     for u in points.T[:5]:
         steps = target.theta(u[:, None] + 1e-6 * np.hstack([np.eye(size), -np.eye(size)]))
         numeric = np.linalg.slogdet((steps[:, :size] - steps[:, size:]) / 2e-6)[1]
-        gaps.append(numeric - np.ravel(target.chart.decode(list(u[:, None]))[1])[0])
+        gaps.append(numeric - np.ravel(target.transform.decode(list(u[:, None]))[1])[0])
     np.testing.assert_allclose(gaps, 0, atol=1e-6)
 
 
@@ -100,7 +100,7 @@ def test_units_do_not_matter(name, factor, shift):
 @pytest.mark.parametrize(("factor", "shift"), [(1e-6, 0), (1e9, 0), (1, 1e6)])
 def test_nuts_sees_the_same_density_in_any_units(factor, shift):
     def slope(y):
-        gradient = build(eb.BlockMaxima(y).problem).compile_dlogp(mode="FAST_COMPILE")
+        gradient = build(eb.BlockMaxima(y).density).compile_dlogp(mode="FAST_COMPILE")
         return gradient({"coordinates": np.array([1.0, -0.5, 2.0])})
 
     np.testing.assert_allclose(slope(PORT_PIRIE * factor + shift), slope(PORT_PIRIE), rtol=1e-4)

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import evtbayes as eb
-from evtbayes.inference import cautions, direct
+from evtbayes.inference import direct, fit_checks
 from tests.monte_carlo import assert_mean, assert_quantiles, assert_same_posterior, draws_of
 from tests.reference import DANISH, PORT_PIRIE, POSTERIORS, VENICE, box_cox, build
 
@@ -144,5 +144,5 @@ def test_short_runs_and_divergences_are_warned_of():
         eb.BlockMaxima(PORT_PIRIE).fit(draws=30, sampler="direct", random_seed=1)
     assert any("effective sample size" in str(warning.message) for warning in caught)
     bad = {"r_hat": 1.2, "ess_bulk": 900, "ess_tail": 900, "divergences": 3}
-    first, second = cautions.of_sampling(bad, 4000)
+    first, second = fit_checks.of_sampling(bad, 4000)
     assert "3 divergences" in first and "R-hat 1.200" in second

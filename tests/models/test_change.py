@@ -78,7 +78,7 @@ def test_predictive_and_design_levels_over_a_year(process):
 
 
 def test_a_trend_is_no_season():
-    assert eb.PointProcess(SEASONAL[:4000], 45, mu="1 + year").problem.tail.seasons is None
+    assert eb.PointProcess(SEASONAL[:4000], 45, mu="1 + year").density.tail.seasons is None
 
 
 def test_peaks_over_a_seasonal_threshold():
@@ -114,7 +114,7 @@ def test_wooster(shared_csv):
     assert mle.params.tolist() == pytest.approx(
         [15.344, -9.601, -28.55, 0.5066, 0.1024, 0.5129, -0.3504], abs=2e-3
     )
-    annual = mle.return_level(100, over=model.problem.tail.seasons)
+    annual = mle.return_level(100, over=model.density.tail.seasons)
     assert annual["lower"] < annual["estimate"] < annual["upper"] < 0
     assert fit.sampler == "direct" and kinds(fit) == ["clusters"]
 
@@ -123,7 +123,7 @@ def test_natural_coordinates_give_the_charts_posterior(monkeypatch):
     x = np.linspace(0, 1, 120)
     model = eb.BlockMaxima(stats.genextreme.rvs(0.2, 2 * x, random_state=2), data={"x": x}, mu="x")
     natural, profile = model.fit(random_seed=1), model.mle().interval()
-    monkeypatch.setattr("evtbayes.core.problem._MANY_ROWS", 1000)
+    monkeypatch.setattr("evtbayes.core.posterior_density._MANY_ROWS", 1000)
     assert_same_posterior(natural, model.fit(random_seed=1))
     charted = eb.BlockMaxima(model.values, data={"x": x}, mu="x").mle().interval()
     np.testing.assert_allclose(profile, charted, atol=1e-3)

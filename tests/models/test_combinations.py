@@ -32,7 +32,7 @@ def test_a_season_without_peaks_does_not_stop_the_answers(formula):
     alone = eb.Peaks(x[peaks].to_numpy(), 25, years=20, data=data[peaks], sigma=formula)
     march = {"month": 3, "name": "March"}
     assert level(model, at=march) == pytest.approx(level(alone, at=march), rel=1e-4)
-    assert model.problem.tail.seasons.iloc[:, 0].nunique() == 4
+    assert model.density.tail.seasons.iloc[:, 0].nunique() == 4
 
 
 @pytest.mark.parametrize(

@@ -147,7 +147,7 @@ def test_likelihood_is_scipys_before_and_after_saving(name, tmp_path):
 
 @every_model
 def test_pymc_graph_has_the_same_density(name):
-    problem = MODELS[name][0]().problem
+    problem = MODELS[name][0]().density
     graph = build(problem)
     logp, point = graph.compile_logp(mode="FAST_COMPILE"), graph.initial_point()
     whitened = np.random.default_rng(0).normal(size=(4, point["coordinates"].size))
@@ -158,11 +158,13 @@ def test_pymc_graph_has_the_same_density(name):
 
 @pytest.mark.parametrize("name", ["fixed shape", "fixed shape and trend", "scaled", "rate"])
 def test_charts_have_the_right_jacobian(name):
-    problem = MODELS[name][0]().problem
+    problem = MODELS[name][0]().density
     size, u = problem.mode.point.size, problem.mode.point + 0.3
     steps = problem.target.theta(u[:, None] + 1e-6 * np.hstack([np.eye(size), -np.eye(size)]))
     numeric = np.linalg.slogdet((steps[:, :size] - steps[:, size:]) / 2e-6)[1]
-    assert np.ravel(problem.target.chart.decode(list(u[:, None]))[1])[0] == pytest.approx(numeric, abs=1e-6)
+    assert np.ravel(problem.target.transform.decode(list(u[:, None]))[1])[0] == pytest.approx(
+        numeric, abs=1e-6
+    )
     assert np.isfinite(problem.target(np.random.default_rng(1).normal(0, 0.5, (size, 50)))).all()
 
 

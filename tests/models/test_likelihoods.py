@@ -60,10 +60,10 @@ def test_pymc_model_has_the_same_prior(prior):
 
 
 def assert_same_density(model):
-    graph = build(model.problem)
+    graph = build(model.density)
     logp, point = graph.compile_logp(mode="FAST_COMPILE"), graph.initial_point()
     whitened = np.random.default_rng(0).normal(size=(4, point["coordinates"].size))
     theirs = np.array([logp(point | {"coordinates": v}) for v in whitened])
-    ours = model.problem.target(model.problem.mode.point[:, None] + model.problem.mode.root @ whitened.T)
+    ours = model.density.target(model.density.mode.point[:, None] + model.density.mode.root @ whitened.T)
     np.testing.assert_allclose(theirs - theirs[0], ours - ours[0], atol=1e-6)
     assert np.ptp(ours) > 0.1

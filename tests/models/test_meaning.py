@@ -130,7 +130,7 @@ def test_the_last_year_has_every_month(dated):
     times = pd.date_range("1981", "1990-05", freq="MS").repeat(3 if dated else 1)
     y = pd.Series(FORTY.to_numpy()[: times.size], times if dated else pd.Index(times.year, name="year"))
     model = eb.BlockMaxima(y, per_year=12, data={"month": times.month}, mu="cos(month)")
-    assert sorted(model.problem.tail.seasons["month"]) == list(range(1, 13))
+    assert sorted(model.density.tail.seasons["month"]) == list(range(1, 13))
 
 
 def test_annual_maxima_with_their_own_dates_are_years():

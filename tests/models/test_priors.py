@@ -120,7 +120,7 @@ def test_penalised_complexity_is_exponential_in_the_kl_distance():
 
     assert mass(0.4, 1) / (mass(-1, 0) + mass(0, 1)) == pytest.approx(0.1)
     assert mass(0.3, 1) / mass(0, 1) == pytest.approx(np.exp(-prior.rate * distance(0.3)), rel=1e-5)
-    drawn = eb.BlockMaxima(PORT_PIRIE, prior=prior).problem.prior_draws(np.random.default_rng(1), 40_000)[
+    drawn = eb.BlockMaxima(PORT_PIRIE, prior=prior).density.prior_draws(np.random.default_rng(1), 40_000)[
         "xi"
     ]
     assert_mean(drawn.reshape(4, -1) > 0.4, 0.1)

@@ -92,7 +92,7 @@ def test_answers_are_the_gevs_of_the_draws(fit):
 
 def test_an_ungauged_site_strays_as_stations_do(fit):
     named, law = fit.posterior.named, fit.posterior.tail.regression
-    drawn = law.law(named, law.locate(SITE))
+    drawn = law.distribution(named, law.locate(SITE))
     level = named["level_intercept"] + 900 * named["level_altitude"]
     scores = [
         (np.log(drawn.mu[0]) - level) / named["level_spread"],

@@ -34,7 +34,7 @@ def assert_round_trip(fit, path, at=AT):
     ):
         xr.testing.assert_identical(ask(loaded), ask(fit))
     assert (repr(loaded), loaded.warnings, loaded.diagnostics) == (repr(fit), fit.warnings, fit.diagnostics)
-    if not fit.model.problem.prior.is_flat:
+    if not fit.model.density.prior.is_flat:
         xr.testing.assert_identical(
             loaded.model.prior_predictive(50, at=at), fit.model.prior_predictive(50, at=at)
         )

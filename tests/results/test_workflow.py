@@ -28,7 +28,7 @@ def test_log_prior_is_in_the_datas_units():
 )
 def test_log_prior_is_thetas_with_its_jacobian(options):
     fit = eb.BlockMaxima(MAXIMA, data=YEARS, **options).fit(20, 1, "direct", random_seed=1)
-    problem = fit.model.problem
+    problem = fit.model.density
     theta, gaps = problem.parameters.theta(fit.posterior.named), []
     for point, total in zip(theta.T, sum(fit.log_prior().values()).values[0], strict=True):
         steps = np.array(
@@ -81,7 +81,7 @@ def test_nuts_gets_its_settings(monkeypatch):
 
 
 def test_weissmans_estimates_are_the_start_for_one_sample():
-    problem = eb.TopK(SERIES, "gumbel", k=30).problem
+    problem = eb.TopK(SERIES, "gumbel", k=30).density
     start, top = (
         problem.parameters.named(starting_theta(problem.observations, problem.parameters)),
         np.sort(SERIES)[-30:],

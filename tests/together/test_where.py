@@ -72,7 +72,7 @@ def test_a_threshold_follows_its_covariate(season):
     gmst = ((DAYS.year - 1981) / 39).to_numpy().round(3)
     threshold = 29 + 2 * gmst + season * np.cos(2 * np.pi * DAYS.month / 12).to_numpy()
     heat = pd.Series(threshold - 9 + excesses(1, DAYS.size, 3, -0.1), DAYS)
-    tail = eb.Peaks(heat, threshold, data={"gmst": gmst}, sigma="1 + gmst").problem.tail
+    tail = eb.Peaks(heat, threshold, data={"gmst": gmst}, sigma="1 + gmst").density.tail
     today = default_place(tail)
     for value in (0, 0.1234, 2.5):
         for place in (counterpart(tail, today, {"gmst": value}), named_place(tail, {"gmst": value})):
@@ -84,7 +84,7 @@ def test_a_threshold_that_follows_loosely_says_so():
     rng, gmst = np.random.default_rng(1), np.linspace(0, 1, 2000)
     threshold = 10 + gmst + rng.normal(0, 2, 2000)
     peaks = threshold - 5 + excesses(1, 2000)
-    tail = eb.Peaks(peaks, threshold, 50, data={"gmst": gmst}, sigma="1 + gmst").problem.tail
+    tail = eb.Peaks(peaks, threshold, 50, data={"gmst": gmst}, sigma="1 + gmst").density.tail
     with pytest.warns(eb.EVTWarning, match="only loosely"):
         named_place(tail, {"gmst": 2.0})
 

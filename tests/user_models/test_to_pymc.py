@@ -55,7 +55,7 @@ MODELS = {name: CATALOGUE[name][0] for name in KINDS} | {
 @pytest.mark.parametrize("name", MODELS)
 def test_the_density_is_the_fits_and_the_coordinates_keep_inside_the_support(name, python_backend):
     model = MODELS[name]()
-    graph, problem = model.to_pymc(), model.problem
+    graph, problem = model.to_pymc(), model.density
     names = [variable.name for variable in graph.free_RVs]
     assert not graph.potentials
     assert {*names, *(v.name for v in graph.deterministics)} == {

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.formulas.variate import Array, Position, count_above, expand, locate, log1mexp, log_intensity
-from evtbayes.formulas.window import (
+from evtbayes.densities.variate import Array, Position, count_above, expand, locate, log1mexp, log_intensity
+from evtbayes.densities.window import (
     gev_log_window,
     gev_window_quantile,
     gpd_log_window,
@@ -40,7 +40,7 @@ def _exponential_quantile(p: Array, xp: Any) -> Array:
         return -xp.log1p(-p)
 
 
-class Gev:
+class GevDensity:
     """The reduced variate is standard Gumbel."""
 
     log_window = staticmethod(gev_log_window)
@@ -64,7 +64,7 @@ class Gev:
         return lower
 
 
-class Gpd:
+class GpdDensity:
     """The reduced variate is unit exponential; mu is the threshold."""
 
     log_window = staticmethod(gpd_log_window)
@@ -90,7 +90,7 @@ class Gpd:
         return xp.where(lower < mu, mu, lower)
 
 
-class GumbelMin:
+class GumbelMinDensity:
     """(mu - y) / sigma is standard Gumbel."""
 
     def logpdf(self, y: Array, mu: Array, sigma: Array, xp: Any = np) -> Array:
@@ -108,7 +108,7 @@ class GumbelMin:
             return mu + sigma * xp.log(_exponential_quantile(p, xp))
 
 
-class Frechet:
+class FrechetDensity:
     """shape log(y / scale) is standard Gumbel. Going through the GEV would lose the values near 0."""
 
     def _locate(self, y: Array, shape: Array, scale: Array, xp: Any) -> Position:
@@ -129,4 +129,4 @@ class Frechet:
         return scale * xp.exp(_gumbel_quantile(p, xp) / shape)
 
 
-gev, gpd, gumbel_min, frechet = Gev(), Gpd(), GumbelMin(), Frechet()
+gev, gpd, gumbel_min, frechet = GevDensity(), GpdDensity(), GumbelMinDensity(), FrechetDensity()

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.formulas.laws import Gev, Gpd, gev, gpd
-from evtbayes.formulas.variate import Array, expand, locate
+from evtbayes.densities.extremes import GevDensity, GpdDensity, gev, gpd
+from evtbayes.densities.variate import Array, expand, locate
 
 # Under this width the difference of two reduced variates loses more digits than the midpoint rule.
 _NARROW = 1e-5
@@ -20,7 +20,7 @@ class Truncated:
     is -inf and the rest is NaN.
     """
 
-    parent: Gev | Gpd
+    parent: GevDensity | GpdDensity
 
     def _window(self, lower: Array, upper: Array, theta: tuple, xp: Any) -> dict[str, Array]:
         mu, sigma, xi = theta

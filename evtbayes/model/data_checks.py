@@ -6,7 +6,7 @@ import scipy
 
 from evtbayes.checks import plural
 from evtbayes.core.observations import Observations
-from evtbayes.core.problem import Problem, check_spread
+from evtbayes.core.posterior_density import PosteriorDensity, check_spread
 from evtbayes.core.rounding import boundary_above
 from evtbayes.errors import DataError, Note
 from evtbayes.model.intervals import step_of
@@ -15,19 +15,19 @@ from evtbayes.model.intervals import step_of
 TEST_SIZE = 0.005
 
 
-def of_data(problem: Problem) -> list[str]:
-    observations = problem.observations
-    check_spread(observations, problem.parameters.predictors.blocks[4].start)
+def of_data(density: PosteriorDensity) -> list[str]:
+    observations = density.observations
+    check_spread(observations, density.parameters.predictors.blocks[4].start)
     values = observations.gauged[
         np.isfinite(observations.interval[:, : len(observations.gauged)]).all(axis=0)
     ]
     if not values.size:
         return []
     if observations.rounding:
-        rounded = [*_off_grid(observations, values), *_heap(observations, values), *_rounded_window(problem)]
+        rounded = [*_off_grid(observations, values), *_heap(observations, values), *_rounded_window(density)]
     else:
-        rounded = [*_rounding(observations, values), *_ties(problem, values)]
-    return [*rounded, *_codes(values), *_trend(observations), *_seasons(problem)]
+        rounded = [*_rounding(observations, values), *_ties(density, values)]
+    return [*rounded, *_codes(values), *_trend(observations), *_seasons(density)]
 
 
 def _spread(ordered: np.ndarray) -> float:
@@ -86,13 +86,13 @@ def _advice(value: float, is_least: bool) -> str:
     return "If that is the limit of a gauge or a policy, mark them with censored="
 
 
-def _ties(problem: Problem, values: np.ndarray) -> list[str]:
+def _ties(density: PosteriorDensity, values: np.ndarray) -> list[str]:
     """Ties at the two ends of `sign * values`.
 
     With m of n values tied at the bottom, a GEV can put a spike on them: for xi above (n - m) / (m - 1)
     the spike holds unbounded posterior mass.
     """
-    observations = problem.observations
+    observations = density.observations
     found, size, sign = [], values.size, observations.sign
     bottom, top = (values.min(), values.max())[::sign]
     starts_there = observations.kind == "truncated" and observations.threshold == bottom
@@ -106,7 +106,7 @@ def _ties(problem: Problem, values: np.ndarray) -> list[str]:
         # Rounding cures the spike, but not a heap of dry years.
         rounded = "" if _is_heap(values, bottom) else "; if the values are rounded, rounding="
         advice = f"{_advice(bottom, sign > 0)}{rounded}; if it marks missing data, make it NaN."
-        if critical < 2 or _runs_to_spike(problem):
+        if critical < 2 or _runs_to_spike(density):
             raise DataError(f"{fact}. {advice}")
         found.append(
             Note(
@@ -125,12 +125,12 @@ def _ties(problem: Problem, values: np.ndarray) -> list[str]:
     return list(found)
 
 
-def _runs_to_spike(problem: Problem) -> bool:
+def _runs_to_spike(density: PosteriorDensity) -> bool:
     """Whether neither the prior nor an ordinary peak of the likelihood holds xi back."""
-    if not (problem.prior.is_default or problem.prior.is_flat):
+    if not (density.prior.is_default or density.prior.is_flat):
         return False
-    target, optimum = problem.likelihood_optimum
-    shape = target.theta(optimum.point[:, None])[problem.parameters.predictors.blocks[2].start]
+    target, optimum = density.likelihood_optimum
+    shape = target.theta(optimum.point[:, None])[density.parameters.predictors.blocks[2].start]
     return not optimum.converged and shape.item() > 3
 
 
@@ -154,9 +154,9 @@ def _heap(observations: Observations, values: np.ndarray) -> list[str]:
     return []
 
 
-def _rounded_window(problem: Problem) -> list[str]:
+def _rounded_window(density: PosteriorDensity) -> list[str]:
     """A bound is taken to cut the true values. If it cut the rounded ones, it lies half a step from there."""
-    observations, step = problem.observations, problem.observations.rounding or 0
+    observations, step = density.observations, density.observations.rounding or 0
     for name, side in (("lower", 1), ("upper", -1)):
         bounds = getattr(observations, name)
         if bounds is None or not np.isfinite(bounds).all():
@@ -215,9 +215,9 @@ def _trend(observations: Observations) -> list[str]:
     return [Note(text, "trend")]
 
 
-def _seasons(problem: Problem) -> list[str]:
+def _seasons(density: PosteriorDensity) -> list[str]:
     """Kruskal and Wallis' test, of whether the parts of a year differ in a way that the model lacks."""
-    observations = problem.observations
+    observations = density.observations
     parts, size = min(round(observations.per_year or 1), 12), len(observations.values)
     if observations.kind not in ("maxima", "top_k") or parts < 2 or size < 4 * parts:
         return []
@@ -230,8 +230,8 @@ def _seasons(problem: Problem) -> list[str]:
         return []
     extremes = observations.values.reshape(size, -1)[:, :1]
     if observations.formulas:
-        estimates = problem.parameters.named(problem.vague_mode[0])
-        extremes = problem.tail.fitted_law(estimates).variate(extremes)
+        estimates = density.parameters.named(density.vague_mode[0])
+        extremes = density.tail.fitted_distribution(estimates).variate(extremes)
     ranks = pd.Series(extremes.ravel()).rank()
     means = ranks.groupby(season).transform("mean")
     explained, groups = means.var() / ranks.var(), np.unique(season).size

@@ -6,23 +6,23 @@ from functools import cached_property
 import numpy as np
 
 from evtbayes.checks import plural
-from evtbayes.core.charts import NaturalChart, choose_chart
 from evtbayes.core.frequency import counts_of
 from evtbayes.core.joint_prior import TRUNCATED, WIDE, Choice, JointPrior
 from evtbayes.core.likelihood import Likelihood, RateLikelihood
 from evtbayes.core.observations import Observations
 from evtbayes.core.optimise import Optimum, maximise, settle
-from evtbayes.core.parameters import Parameters
+from evtbayes.core.parameters import ParameterMap
 from evtbayes.core.starts import standard_units, starting_theta
-from evtbayes.core.tail import Tail
+from evtbayes.core.tail_model import TailModel
 from evtbayes.core.target import Target
 from evtbayes.core.terms import terms_of
+from evtbayes.core.transforms import NaturalTransform, choose_transform
 from evtbayes.errors import DataError
 
 _MANY_ROWS = 100
 
 
-class Problem:
+class PosteriorDensity:
     """The likelihood and prior of some observations, with the chart and the mode of their posterior.
 
     `widths` are those of the default prior.
@@ -37,8 +37,8 @@ class Problem:
         self.observations, self.choice = observations, choice or {}
         self.widths = tuple(widths or (TRUNCATED if observations.kind == "truncated" else WIDE))
         check_spread(observations, sum(observations.free))
-        self.parameters = parameters = Parameters(observations, *map(float, standard_units(observations)))
-        self.tail = Tail(observations, parameters)
+        self.parameters = parameters = ParameterMap(observations, *map(float, standard_units(observations)))
+        self.tail = TailModel(observations, parameters)
         rate = None
         if observations.rate_years is not None and observations.rate_peaks is not None:
             expected = self.tail.rate * observations.rate_years
@@ -59,7 +59,9 @@ class Problem:
 
     @cached_property
     def prior(self) -> JointPrior:
-        return JointPrior(self.choice, self.parameters, self.widths, lambda: self.tail.counting("year"))
+        return JointPrior(
+            self.choice, self.parameters, self.widths, lambda: self.tail.exceedance_rate("year")
+        )
 
     def prior_draws(self, rng: np.random.Generator, count: int) -> dict[str, np.ndarray]:
         """A constant rate of exceedance, which has no prior of the user's, stays at its estimate."""
@@ -75,7 +77,7 @@ class Problem:
         """The log-posterior."""
         prior = self.prior
         return Target(
-            self.likelihood, choose_chart(self.likelihood, prior.shape_range, prior.walls), prior.logp
+            self.likelihood, choose_transform(self.likelihood, prior.shape_range, prior.bounds), prior.logp
         )
 
     @cached_property
@@ -83,10 +85,10 @@ class Problem:
         """The posterior's mode and its normal approximation, in the chart's coordinates."""
         target = self.target
         with np.errstate(all="ignore"):
-            start = target.chart.encode(self.start)
+            start = target.transform.encode(self.start)
             if not self.prior.is_default and target(start[:, None])[0] == -np.inf:
                 drawn = self.prior.draw(np.random.default_rng(0), 200)
-                starts = np.array([target.chart.encode(theta) for theta in drawn.T]).T
+                starts = np.array([target.transform.encode(theta) for theta in drawn.T]).T
                 start = starts[:, np.argmax(target(starts))]
         smooth = self.prior.is_default and self.parameters.predictors.stationary
         mode = maximise(target, start, rough=smooth)
@@ -97,7 +99,7 @@ class Problem:
     @cached_property
     def vague_mode(self) -> tuple[np.ndarray, np.ndarray]:
         """theta, as a column, and its deviations under a prior that says next to nothing, even of xi."""
-        twin = Problem(self.observations, {}, (*self.widths[:2], 2.0))
+        twin = PosteriorDensity(self.observations, {}, (*self.widths[:2], 2.0))
         theta, point, root = twin.target.theta, twin.mode.point[:, None], twin.mode.root
         return theta(point), np.linalg.norm(theta(point + root) - theta(point - root), axis=1) / 2
 
@@ -105,7 +107,7 @@ class Problem:
     def likelihood_optimum(self) -> tuple[Target, Optimum]:
         """The log-likelihood and its maximum; or, not `converged`, the highest point that was reached."""
         target, shape = (
-            Target(self.likelihood, choose_chart(self.likelihood)),
+            Target(self.likelihood, choose_transform(self.likelihood)),
             self.parameters.predictors.blocks[2],
         )
         found = []
@@ -114,7 +116,7 @@ class Problem:
             if xi is not None:
                 theta[shape.start] = xi
             with np.errstate(all="ignore"):
-                found.append(maximise(target, target.chart.encode(theta)))
+                found.append(maximise(target, target.transform.encode(theta)))
             if found[-1].converged:
                 return self.in_natural_coordinates(target, found[-1]) or (target, found[-1])
         return target, max(found, key=lambda optimum: optimum.value)
@@ -129,14 +131,14 @@ class Problem:
         if (
             predictors.stationary
             or self.observations.row_count <= _MANY_ROWS
-            or (has_prior and self.prior.walls)
+            or (has_prior and self.prior.bounds)
         ):
             return None
         theta = target.theta(optimum.point[:, None])
         if np.min(predictors(list(theta), self.observations.rows)[2]) < -0.5:
             return None
-        chart = NaturalChart(self.likelihood, self.prior.shape_range if has_prior else (-1.0, np.inf))
-        natural = Target(self.likelihood, chart, target.log_prior)
+        transform = NaturalTransform(self.likelihood, self.prior.shape_range if has_prior else (-1.0, np.inf))
+        natural = Target(self.likelihood, transform, target.log_prior)
         found = maximise(natural, theta[:, 0])
         return (natural, found) if found.converged else None
 
@@ -152,10 +154,10 @@ class Problem:
         return total
 
     @cached_property
-    def of_single_values(self) -> "Problem":
+    def of_single_values(self) -> "PosteriorDensity":
         """For declustered peaks, the problem of all exceedances."""
         every = self.observations.all_exceedances
-        return self if every is None else Problem(every, self.choice, self.widths)
+        return self if every is None else PosteriorDensity(every, self.choice, self.widths)
 
 
 def independent_share(observations: Observations) -> float:

@@ -14,10 +14,10 @@ from evtbayes.core.coordinates import (
     to_interval,
 )
 from evtbayes.core.likelihood import Likelihood
-from evtbayes.formulas.variate import Array, reduce
+from evtbayes.densities.variate import Array, reduce
 
 
-class Wall(NamedTuple):
+class Bound(NamedTuple):
     """A prior's limits on `form @ theta`."""
 
     form: np.ndarray
@@ -25,7 +25,7 @@ class Wall(NamedTuple):
     high: float
 
 
-class Chart(Protocol):
+class Transform(Protocol):
     def decode(self, u: Sequence[Array], xp: Any = np) -> tuple[list[Array], Array]:
         """theta and the log-Jacobian."""
 
@@ -50,7 +50,7 @@ def _inside(value: float, low: float, high: float) -> float:
     return min(max(value, low + margin), high - margin)
 
 
-class EndsChart:
+class EndsTransform:
     """Without covariates: the reduced variates of the outermost values, xi, and any rate's coefficients."""
 
     def __init__(self, likelihood: Likelihood, shape_range: tuple[float, float]) -> None:
@@ -80,14 +80,14 @@ class EndsChart:
         return np.array([*u, *[from_interval(xi, *self._shape_range)] * self._has_xi, *theta[self._size :]])
 
 
-class ShapeLastChart:
+class ShapeLastTransform:
     """With covariates or bounded priors: the other coefficients first, then xi within what they allow.
 
     A xi that is fixed away from 0 cannot give way, so sigma's intercept is raised above what it needs.
     """
 
     def __init__(
-        self, likelihood: Likelihood, shape_range: tuple[float, float], walls: Sequence[Wall]
+        self, likelihood: Likelihood, shape_range: tuple[float, float], bounds: Sequence[Bound]
     ) -> None:
         self._predictors = likelihood.predictors
         self._binding = likelihood.binding_values(1), likelihood.binding_values(-1)
@@ -96,16 +96,16 @@ class ShapeLastChart:
         self._shape = shape.start if shape.start < shape.stop else None
         self._scale = self._predictors.blocks[1].start
         bounded = self._shape is None and self._predictors.offsets[2] != 0
-        self._raises_scale = bounded and not any(wall.form[self._scale] for wall in walls)
+        self._raises_scale = bounded and not any(bound.form[self._scale] for bound in bounds)
         self._others = [i for i in range(size) if i != self._shape]
         # Each wall becomes an axis of its own, so that one coordinate can be mapped inside it.
-        walls = [wall for wall in walls if self._shape is None or not wall.form[self._shape]]
-        forms = np.array([wall.form[self._others] for wall in walls]).reshape(-1, len(self._others))
+        bounds = [bound for bound in bounds if self._shape is None or not bound.form[self._shape]]
+        forms = np.array([bound.form[self._others] for bound in bounds]).reshape(-1, len(self._others))
         lengths = np.linalg.norm(forms, axis=1)
         self._axes = np.vstack([forms / lengths[:, None], complement(forms)])
         self._inverse = np.linalg.inv(self._axes)
-        self._box = [(float(w.low / n), float(w.high / n)) for w, n in zip(walls, lengths, strict=True)]
-        self._box += [(-np.inf, np.inf)] * (len(self._others) - len(walls))
+        self._box = [(float(w.low / n), float(w.high / n)) for w, n in zip(bounds, lengths, strict=True)]
+        self._box += [(-np.inf, np.inf)] * (len(self._others) - len(bounds))
 
     def decode(self, u: Sequence[Array], xp: Any = np) -> tuple[list[Array], Array]:
         along, stretches = zip(*(to_interval(u[i], *box, xp) for i, box in enumerate(self._box)), strict=True)
@@ -154,7 +154,7 @@ class ShapeLastChart:
         return np.array(u)
 
 
-class NaturalChart:
+class NaturalTransform:
     """theta itself, for a sampler that can reject what lies outside the support."""
 
     def __init__(self, likelihood: Likelihood, shape_range: tuple[float, float]) -> None:
@@ -172,13 +172,13 @@ class NaturalChart:
         return theta
 
 
-def choose_chart(
-    likelihood: Likelihood, shape_range: tuple[float, float] = (-1.0, np.inf), walls: Sequence[Wall] = ()
-) -> Chart:
+def choose_transform(
+    likelihood: Likelihood, shape_range: tuple[float, float] = (-1.0, np.inf), bounds: Sequence[Bound] = ()
+) -> Transform:
     # Squeezing xi between a prior's limits would bend the narrow ridge that it forms with the largest
     # value's variate. But xi can come last only if the limits allow 0, where every sigma is possible.
     low, high = shape_range
     squeezed = (low > -1 or high < np.inf) and low <= 0 <= high
-    if likelihood.predictors.stationary and not walls and not squeezed:
-        return EndsChart(likelihood, shape_range)
-    return ShapeLastChart(likelihood, shape_range, walls)
+    if likelihood.predictors.stationary and not bounds and not squeezed:
+        return EndsTransform(likelihood, shape_range)
+    return ShapeLastTransform(likelihood, shape_range, bounds)

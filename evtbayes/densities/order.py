@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from evtbayes.formulas.variate import Array, count_above, expand, locate, log1mexp, log_intensity
+from evtbayes.densities.variate import Array, count_above, expand, locate, log1mexp, log_intensity
 
 
 def _special(xp: Any) -> Any:
@@ -55,7 +55,7 @@ def _log_gamma_tail(t: Array, k: Array, upper: bool, xp: Any) -> Array:
     return xp.where(wanted, xp.where(huge, -np.inf, smaller), log1mexp(smaller, xp))
 
 
-class KthLargest:
+class KthLargestDensity:
     """A law like those in `laws`: exp(-t) is a gamma variable of shape k."""
 
     def logpdf(self, y: Array, mu: Array, sigma: Array, xi: Array, k: Array, xp: Any = np) -> Array:
@@ -75,4 +75,4 @@ class KthLargest:
         return level_of_count(_special(xp).gammainccinv(k, p), mu, sigma, xi, xp)
 
 
-kth_largest = KthLargest()
+kth_largest = KthLargestDensity()

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.formulas.variate import Array, count_above, log1mexp
+from evtbayes.densities.variate import Array, count_above, log1mexp
 
 # Below exp(-36), a Poisson count's mean is its chance of not being zero, to double precision.
 _RARE = -36

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.grid.engine import LogPosterior
-from evtbayes.grid.importance import Draws
-from evtbayes.grid.likelihood import ByCell, Likelihood
+from evtbayes.grid.importance import WeightedDraws
+from evtbayes.grid.likelihood import ByCell, CellLikelihood
 from evtbayes.grid.prior import CellPrior
 
 
@@ -20,12 +20,12 @@ class Influence(ByCell):
     error: np.ndarray | None = None
 
     @classmethod
-    def of(cls, likelihood: Likelihood, prior: CellPrior) -> Self:
+    def of(cls, likelihood: CellLikelihood, prior: CellPrior) -> Self:
         stand_in = prior.stand_in
         if stand_in.prior.is_default or stand_in.prior.is_flat:
             return cls(prior)
         vague = CellPrior.of(
-            Problem(stand_in.observations, {}, (*stand_in.widths[:2], 2.0)), prior.parameters
+            PosteriorDensity(stand_in.observations, {}, (*stand_in.widths[:2], 2.0)), prior.parameters
         )
         posterior, mode, alone = LogPosterior(likelihood, vague).mode()
         ahead, behind = (
@@ -33,7 +33,7 @@ class Influence(ByCell):
         )
         return cls(prior, alone, np.linalg.norm(ahead - behind, axis=2) / 2)
 
-    def may_conflict(self, likelihood: Likelihood, mode: np.ndarray) -> np.ndarray:
+    def may_conflict(self, likelihood: CellLikelihood, mode: np.ndarray) -> np.ndarray:
         """A wide net for `cautions.of_prior`, which is left to judge the cells that it catches."""
         if self.alone is None:
             return np.zeros(len(mode), dtype=bool)
@@ -42,7 +42,7 @@ class Influence(ByCell):
         usual = np.nanmin(prior.logp(list(prior.draw(np.random.default_rng(0), 1000))))
         return ~((own - chosen < 5) & (usual - self.prior(both)[:, 1] < 1))
 
-    def decides(self, draws: Draws, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    def decides(self, draws: WeightedDraws, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
         prior, widths = self.prior.stand_in.prior, np.array(self.prior.widths)
         share = variance / widths**2
         decided = (share > 0.3) | (np.abs(mean) * np.sqrt(variance) / widths**2 > 0.75)

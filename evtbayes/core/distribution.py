@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from evtbayes.densities.variate import Array, count_above, expand, log1mexp, reduce
 from evtbayes.errors import FitError, ShortOfTail, warn
-from evtbayes.formulas.variate import Array, count_above, expand, log1mexp, reduce
 
 # Parameters by name, each with the draws on its last axis.
 type Named = Mapping[str, np.ndarray]
@@ -21,7 +21,7 @@ def thinned(named: Named, most: int) -> dict[str, np.ndarray]:
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     """The parameters of `sign * x`, each shaped (rows of covariates or 1, draws or 1)."""
 
     mu: np.ndarray
@@ -44,7 +44,7 @@ class Law:
 
 
 @dataclass(frozen=True)
-class Counting:
+class ExceedanceRate:
     """What a chance is the chance of, and for which levels the model gives it.
 
     `weight * exp(-t)` points are expected above the reduced variate t. The chance is that `"count"` itself,
@@ -60,21 +60,25 @@ class Counting:
     floor: float = -np.inf  # of t
     single: bool = False  # the count is of one value, so it is a probability
 
-    def curve(self, law: Law) -> "Curve":
-        return Curve(law, self, np.log(law.frequencies[self.parameter] if self.parameter else self.weight))
+    def curve(self, distribution: Distribution) -> "ReturnCurve":
+        return ReturnCurve(
+            distribution,
+            self,
+            np.log(distribution.frequencies[self.parameter] if self.parameter else self.weight),
+        )
 
-    def log_count(self, chance: np.ndarray) -> np.ndarray:
+    def log_count(self, probability: np.ndarray) -> np.ndarray:
         if self.link == "count":
-            return np.log(chance)
-        return np.log(-np.log1p(-chance) if self.link == "any" else -np.log(chance))
+            return np.log(probability)
+        return np.log(-np.log1p(-probability) if self.link == "any" else -np.log(probability))
 
-    def chance_of_hazard(self, hazard: Array) -> np.ndarray:
+    def probability_of_hazard(self, hazard: Array) -> np.ndarray:
         return hazard if self.link == "count" and not self.single else -np.expm1(-hazard)
 
-    def typical_variate(self, chance: np.ndarray) -> np.ndarray:
-        return np.log(self.weight) - self.log_count(chance)
+    def typical_variate(self, probability: np.ndarray) -> np.ndarray:
+        return np.log(self.weight) - self.log_count(probability)
 
-    def chances_of(self, periods: np.ndarray) -> np.ndarray:
+    def probabilities_of(self, periods: np.ndarray) -> np.ndarray:
         """Refuses a period that is shorter than the model describes."""
         if (short := periods * self.highest <= 1).any():
             reason = "" if self.threshold is None else ", the return period of the threshold"
@@ -115,53 +119,53 @@ class Counting:
 
 
 @dataclass(frozen=True)
-class Curve:
+class ReturnCurve:
     """The chance of passing each level, and back. Both broadcast against the law's (rows, draws)."""
 
-    law: Law
-    counting: Counting
+    distribution: Distribution
+    exceedance_rate: ExceedanceRate
     log_weight: Array
 
     @property
     def direction(self) -> int:
-        return -self.law.sign if self.counting.link == "none" else self.law.sign
+        return -self.distribution.sign if self.exceedance_rate.link == "none" else self.distribution.sign
 
     def variate(self, x: Array) -> np.ndarray:
-        t = self.law.variate(x)
-        return t if self.counting.floor == -np.inf else np.maximum(t, self.counting.floor)
+        t = self.distribution.variate(x)
+        return t if self.exceedance_rate.floor == -np.inf else np.maximum(t, self.exceedance_rate.floor)
 
-    def chance_at(self, t: np.ndarray) -> np.ndarray:
+    def probability_at(self, t: np.ndarray) -> np.ndarray:
         count = count_above(t - self.log_weight)
-        if self.counting.link == "count":
+        if self.exceedance_rate.link == "count":
             return count
-        return -np.expm1(-count) if self.counting.link == "any" else np.exp(-count)
+        return -np.expm1(-count) if self.exceedance_rate.link == "any" else np.exp(-count)
 
-    def chance(self, x: Array) -> np.ndarray:
-        return self.chance_at(self.variate(x))
+    def probability(self, x: Array) -> np.ndarray:
+        return self.probability_at(self.variate(x))
 
-    def level(self, chance: np.ndarray) -> np.ndarray:
-        t = self.log_weight - self.counting.log_count(chance)
-        return self.law.value(np.maximum(t, self.counting.floor))
+    def level(self, probability: np.ndarray) -> np.ndarray:
+        t = self.log_weight - self.exceedance_rate.log_count(probability)
+        return self.distribution.value(np.maximum(t, self.exceedance_rate.floor))
 
     def hazard(self, x: Array) -> np.ndarray:
         """Minus the log-probability that a year does not pass x."""
         count = count_above(self.variate(x) - self.log_weight)
-        if self.counting.link == "none":
+        if self.exceedance_rate.link == "none":
             return -log1mexp(-count)
         with np.errstate(divide="ignore"):
-            return -np.log1p(-count) if self.counting.single else count
+            return -np.log1p(-count) if self.exceedance_rate.single else count
 
 
 @dataclass(frozen=True)
-class PooledCurve:
+class PooledReturnCurve:
     """The curve of a year, or of one value of it, that is made of the rows of `parts` in given `shares`.
 
     With more rows than shares, consecutive rows are separate places, such as stations, and stay apart.
     """
 
-    parts: Curve
+    parts: ReturnCurve
     shares: np.ndarray
-    places: int
+    new_data: int
     annual: bool  # a year passes a level if any season does; one value belongs to one season
 
     @property
@@ -171,8 +175,8 @@ class PooledCurve:
     def split(self, by_row: np.ndarray) -> np.ndarray:
         """From (..., rows, draws) to (..., seasons, places, draws)."""
         *outer, _, draws = by_row.shape
-        whole = np.broadcast_to(by_row, (*outer, self.shares.size * self.places, draws))
-        return whole.reshape(*outer, self.shares.size, self.places, draws)
+        whole = np.broadcast_to(by_row, (*outer, self.shares.size * self.new_data, draws))
+        return whole.reshape(*outer, self.shares.size, self.new_data, draws)
 
     def pool(self, by_row: np.ndarray) -> np.ndarray:
         return np.einsum("s,...spd->...pd", self.shares, self.split(by_row))
@@ -184,24 +188,27 @@ class PooledCurve:
     def hazard(self, x: Array) -> np.ndarray:
         return self.pool(self.parts.hazard(self.spread(x)))
 
-    def chance(self, x: Array) -> np.ndarray:
+    def probability(self, x: Array) -> np.ndarray:
         if self.annual:
-            return self.parts.counting.chance_of_hazard(self.hazard(x))
-        return self.pool(self.parts.chance(self.spread(x)))
+            return self.parts.exceedance_rate.probability_of_hazard(self.hazard(x))
+        return self.pool(self.parts.probability(self.spread(x)))
 
-    def level(self, chance: np.ndarray) -> np.ndarray:
+    def level(self, probability: np.ndarray) -> np.ndarray:
         """Newton's method on the log of the pooled count, kept between the seasons' own levels."""
-        parts, law, sign = self.parts, self.parts.law, self.direction
-        own = self.split(sign * parts.level(self.spread(chance)))
+        parts, distribution, sign = self.parts, self.parts.distribution, self.direction
+        own = self.split(sign * parts.level(self.spread(probability)))
         low, high = own.min(axis=-3), own.max(axis=-3)
-        wanted = parts.counting.log_count(chance) if self.annual else np.log(chance)
-        x, tolerance = high, 1e-9 * law.sigma.min(axis=0) + 4 * np.spacing(np.abs(high))
+        wanted = parts.exceedance_rate.log_count(probability) if self.annual else np.log(probability)
+        x, tolerance = high, 1e-9 * distribution.sigma.min(axis=0) + 4 * np.spacing(np.abs(high))
         for _ in range(200):
             t = parts.variate(self.spread(sign * x))
-            counts = count_above(t - parts.log_weight) if self.annual else parts.chance_at(t)
+            counts = count_above(t - parts.log_weight) if self.annual else parts.probability_at(t)
             total = self.pool(counts)
-            falling = (counts > 0) & (t > parts.counting.floor)
-            slope = self.pool(np.where(falling, counts * np.exp(-law.xi * t), 0) / law.sigma) / total
+            falling = (counts > 0) & (t > parts.exceedance_rate.floor)
+            slope = (
+                self.pool(np.where(falling, counts * np.exp(-distribution.xi * t), 0) / distribution.sigma)
+                / total
+            )
             excess = np.log(total) - wanted
             low, high = np.where(excess > 0, x, low), np.where(excess > 0, high, x)
             guess = x + excess / slope

@@ -6,20 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from evtbayes.core.law import Law
+from evtbayes.core.distribution import Distribution
 from evtbayes.core.observations import Observations
-from evtbayes.formulas import window
-from evtbayes.formulas.variate import Array
+from evtbayes.densities import window
+from evtbayes.densities.variate import Array
 
 
 @dataclass(frozen=True)
-class Margin(ABC):
+class ObservedDistribution(ABC):
     """Values are in the user's units and sign, and broadcast against the law's (rows, draws).
 
     A residual rises with the value, and follows `standard` whatever the parameters.
     """
 
-    law: Law
+    distribution: Distribution
 
     @abstractmethod
     def _cdf(self, t: Array) -> np.ndarray: ...
@@ -37,39 +37,43 @@ class Margin(ABC):
     def value(self, residual: Array) -> np.ndarray: ...
 
     @abstractmethod
-    def standard(self) -> "Margin": ...
+    def standard(self) -> "ObservedDistribution": ...
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        return self.law.value(self._quantile(rng.random(shape)))
+        return self.distribution.value(self._quantile(rng.random(shape)))
 
     def cdf(self, x: Array) -> np.ndarray:
-        p = self._cdf(self.law.variate(x))
-        return p if self.law.sign > 0 else 1 - p
+        p = self._cdf(self.distribution.variate(x))
+        return p if self.distribution.sign > 0 else 1 - p
 
     def variate(self, p: Array) -> np.ndarray:
         """The reduced variate of the p-quantile."""
-        return self._quantile(np.clip(p if self.law.sign > 0 else 1 - p, 1e-300, 1 - 1e-16))
+        return self._quantile(np.clip(p if self.distribution.sign > 0 else 1 - p, 1e-300, 1 - 1e-16))
 
     def quantile(self, p: Array) -> np.ndarray:
-        return self.law.value(self.variate(p))
+        return self.distribution.value(self.variate(p))
 
     def density(self, x: Array) -> np.ndarray:
-        t = self.law.variate(x)
-        return np.where(np.isinf(t), 0.0, np.exp(self._log_density(t) - self.law.xi * t) / self.law.sigma)
+        t = self.distribution.variate(x)
+        return np.where(
+            np.isinf(t),
+            0.0,
+            np.exp(self._log_density(t) - self.distribution.xi * t) / self.distribution.sigma,
+        )
 
 
-def _unit_law(sign: int) -> Law:
-    return Law(np.zeros((1, 1)), np.ones((1, 1)), np.zeros((1, 1)), sign)
+def _standard_gumbel(sign: int) -> Distribution:
+    return Distribution(np.zeros((1, 1)), np.ones((1, 1)), np.zeros((1, 1)), sign)
 
 
 @dataclass(frozen=True)
-class Ranked(Margin):
+class RankedValue(ObservedDistribution):
     """The `rank`-th most extreme value of a block. The residual of the first is standard Gumbel."""
 
     rank: int
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        return self.law.value(rng.gumbel(size=shape)) if self.rank == 1 else super().draw(rng, shape)
+        return self.distribution.value(rng.gumbel(size=shape)) if self.rank == 1 else super().draw(rng, shape)
 
     def _cdf(self, t: Array) -> np.ndarray:
         return scipy.special.gammaincc(self.rank, np.exp(-t))
@@ -81,23 +85,23 @@ class Ranked(Margin):
         return -self.rank * t - np.exp(-t) - scipy.special.gammaln(self.rank)
 
     def residual(self, x: Array) -> np.ndarray:
-        return self.law.sign * self.law.variate(x)
+        return self.distribution.sign * self.distribution.variate(x)
 
     def value(self, residual: Array) -> np.ndarray:
-        return self.law.value(self.law.sign * residual)
+        return self.distribution.value(self.distribution.sign * residual)
 
-    def standard(self) -> Margin:
-        return Ranked(_unit_law(self.law.sign), self.rank)
+    def standard(self) -> ObservedDistribution:
+        return RankedValue(_standard_gumbel(self.distribution.sign), self.rank)
 
 
 @dataclass(frozen=True)
-class Beyond(Margin):
+class Excess(ObservedDistribution):
     """A value whose reduced variate passed `start`. The residual is unit exponential."""
 
     start: Array
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
-        return self.law.value(self.start + rng.standard_exponential(shape))
+        return self.distribution.value(self.start + rng.standard_exponential(shape))
 
     def _cdf(self, t: Array) -> np.ndarray:
         return -np.expm1(np.minimum(self.start - t, 0))
@@ -109,17 +113,17 @@ class Beyond(Margin):
         return np.where(t < self.start, -np.inf, self.start - t)
 
     def residual(self, x: Array) -> np.ndarray:
-        return self.law.sign * (self.law.variate(x) - self.start)
+        return self.distribution.sign * (self.distribution.variate(x) - self.start)
 
     def value(self, residual: Array) -> np.ndarray:
-        return self.law.value(self.start + self.law.sign * residual)
+        return self.distribution.value(self.start + self.distribution.sign * residual)
 
-    def standard(self) -> Margin:
-        return Beyond(_unit_law(self.law.sign), 0.0)
+    def standard(self) -> ObservedDistribution:
+        return Excess(_standard_gumbel(self.distribution.sign), 0.0)
 
 
 @dataclass(frozen=True)
-class Between(Margin):
+class WindowedValue(ObservedDistribution):
     """A value whose reduced variate fell between `low` and `high`. The residual is unit exponential."""
 
     low: Array
@@ -149,14 +153,14 @@ class Between(Margin):
         return np.where(outside, -np.inf, whole - self._log_mass(self.low, self.high))
 
     def residual(self, x: Array) -> np.ndarray:
-        size = -self._log_share(self.law.variate(x), above=self.direction == self.law.sign)
+        size = -self._log_share(self.distribution.variate(x), above=self.direction == self.distribution.sign)
         return self.direction * np.where(np.isinf(size), self.at_bound, size)
 
     def value(self, residual: Array) -> np.ndarray:
         return self.quantile(self.standard().cdf(residual))
 
-    def standard(self) -> Margin:
-        return Beyond(_unit_law(self.direction), 0.0)
+    def standard(self) -> ObservedDistribution:
+        return Excess(_standard_gumbel(self.direction), 0.0)
 
 
 def bounds_of(observations: Observations) -> np.ndarray | None:
@@ -166,20 +170,26 @@ def bounds_of(observations: Observations) -> np.ndarray | None:
     return observations.row_thresholds[None, observations.rows] if observations.over_threshold else None
 
 
-def margin_of(observations: Observations, law: Law, bounds: np.ndarray | None, rank: int = 1) -> Margin:
+def as_observed(
+    observations: Observations, distribution: Distribution, bounds: np.ndarray | None, rank: int = 1
+) -> ObservedDistribution:
     if bounds is None:
-        return Ranked(law, rank)
-    low, *high = (law.variate(ends[:, None]) for ends in bounds)
+        return RankedValue(distribution, rank)
+    low, *high = (distribution.variate(ends[:, None]) for ends in bounds)
     if not high:
-        return Beyond(law, low)
+        return Excess(distribution, low)
     is_gpd, at_bound = observations.parent == "gpd", np.log(2 * observations.values.size)
-    return Between(law, low, high[0], is_gpd, observations.direction, at_bound)
+    return WindowedValue(distribution, low, high[0], is_gpd, observations.direction, at_bound)
 
 
-def replicate(observations: Observations, law: Law, rng: np.random.Generator, count: int) -> np.ndarray:
+def replicate(
+    observations: Observations, distribution: Distribution, rng: np.random.Generator, count: int
+) -> np.ndarray:
     """New values, seen as these were but all exact, with a last axis for the `count` draws in `law`."""
     values = observations.values
     if observations.kind != "top_k":
-        return margin_of(observations, law, bounds_of(observations)).draw(rng, (values.size, count))
+        return as_observed(observations, distribution, bounds_of(observations)).draw(
+            rng, (values.size, count)
+        )
     arrivals = rng.standard_exponential((*values.shape[::-1], count)).cumsum(axis=0)
-    return np.where(np.isnan(values)[..., None], np.nan, law.value(-np.log(arrivals)).swapaxes(0, 1))
+    return np.where(np.isnan(values)[..., None], np.nan, distribution.value(-np.log(arrivals)).swapaxes(0, 1))

@@ -6,7 +6,7 @@ import numpy as np
 
 from evtbayes.checks import plural
 from evtbayes.core.joint_prior import TRUNCATED
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import DataError, FitError, Note, kind_of
 from evtbayes.inference.maximum import Maximum, why_no_maximum
 
@@ -43,21 +43,21 @@ def of_sampling(found: Mapping[str, float], total: int) -> list[str]:
     return [Note(text, kind) for kind, text in messages.items()]
 
 
-def of_prior(problem: Problem) -> list[str]:
+def of_prior(density: PosteriorDensity) -> list[str]:
     """Checks of a chosen prior against the data, before any sampling."""
-    prior = problem.prior
+    prior = density.prior
     if prior.is_default or prior.is_flat:
         return []
-    chosen, own = problem.target.theta(problem.mode.point[:, None]), problem.vague_mode[0]
+    chosen, own = density.target.theta(density.mode.point[:, None]), density.vague_mode[0]
     with np.errstate(all="ignore"):
-        loss = (problem.likelihood(list(own)) - problem.likelihood(list(chosen)))[0]
+        loss = (density.likelihood(list(own)) - density.likelihood(list(chosen)))[0]
         excluded = not np.isfinite(prior.logp(list(own))).all()
         # Data that are far enough from a prior can hold the fit deep in its tail, at no loss of their own.
         usual = prior.logp(list(prior.draw(np.random.default_rng(0), 1000)))
         surprise = np.nanmin(usual) - np.min(prior.logp(list(chosen)))
     if loss < _CONFLICT + len(own) / 2 and surprise < 2:
         return []
-    wanted = ", ".join(f"{name} = {value[0]:.4g}" for name, value in problem.parameters.named(own).items())
+    wanted = ", ".join(f"{name} = {value[0]:.4g}" for name, value in density.parameters.named(own).items())
     if excluded and loss > _IMPOSSIBLE:
         raise DataError(
             f"The prior has no mass where the data can be, near {wanted}. Is it in the data's units?"
@@ -66,9 +66,9 @@ def of_prior(problem: Problem) -> list[str]:
     return [Note(text, "prior_conflict")]
 
 
-def of_influence(problem: Problem, theta: np.ndarray) -> list[str]:
+def of_influence(density: PosteriorDensity, theta: np.ndarray) -> list[str]:
     """Whether the prior, not the data, decides a parameter. `theta` is (parameters, draws)."""
-    prior, parameters = problem.prior, problem.parameters
+    prior, parameters = density.prior, density.parameters
     location, scale, shape = parameters.predictors.blocks[:3]
     mean, variance = theta.mean(axis=1), theta.var(axis=1)
     # Under a normal prior: its share of the posterior's precision, and how many deviations it moves the mean.
@@ -79,7 +79,7 @@ def of_influence(problem: Problem, theta: np.ndarray) -> list[str]:
     if shape.stop > shape.start and not prior.is_flat:
         i = shape.start
         if not prior.is_default:
-            alone, error = (part[i].item() for part in problem.vague_mode)
+            alone, error = (part[i].item() for part in density.vague_mode)
             decided[i] = variance[i] < error**2 / 2 or abs(mean[i] - alone) > error
         # Where the data leave xi this open, long return levels hang on the prior's tail, however wide it is.
         if decided[i] or (variance[i] > 0.3**2 and "xi" not in prior.marginals):
@@ -102,25 +102,25 @@ def of_influence(problem: Problem, theta: np.ndarray) -> list[str]:
             f"{edge:.0%} of the posterior of xi is crowded against its limit of -1: the data end more "
             "abruptly than this model allows. Check them for a cap or for truncation."
         )
-    if problem.levels_off and (cause := why_no_maximum(problem)):
+    if density.levels_off and (cause := why_no_maximum(density)):
         messages["no_mle"] = (
             f"The maximum likelihood estimate {cause}. Only the prior keeps the answer finite."
         )
     return [Note(text, kind) for kind, text in messages.items()]
 
 
-def check_not_spiked(problem: Problem, theta: np.ndarray) -> None:
+def check_not_spiked(density: PosteriorDensity, theta: np.ndarray) -> None:
     """Draws that ran off to the spike on tied values would only run there more slowly under NUTS."""
-    shape = problem.parameters.predictors.blocks[2]
-    ties = [message for message in problem.observations.warnings if kind_of(message) == "ties"]
+    shape = density.parameters.predictors.blocks[2]
+    ties = [message for message in density.observations.warnings if kind_of(message) == "ties"]
     if ties and shape.stop > shape.start and np.quantile(theta[shape.start], 0.99) > _SPIKED_XI:
         raise DataError(f"The fit runs off to absurd levels. {ties[0]}")
 
 
-def check_proper(problem: Problem) -> None:
+def check_proper(density: PosteriorDensity) -> None:
     """A truncated likelihood levels off, so a flat prior is usable only if it does so far below its peak."""
     try:
-        bounded = bool(np.isfinite(Maximum(problem).linear_ranges(1 - 1e-6)).all())
+        bounded = bool(np.isfinite(Maximum(density).linear_ranges(1 - 1e-6)).all())
     except FitError:
         bounded = False
     if not bounded:

@@ -7,9 +7,9 @@ import pandas as pd
 
 from evtbayes.classical.regions import index_flood
 from evtbayes.core.observations import Observations
-from evtbayes.core.problem import Problem
+from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import DataError, EVTWarning, FitError, Note, kind_of
-from evtbayes.model import doubts
+from evtbayes.model import data_checks
 from evtbayes.records.names import listed
 from evtbayes.regional.region import Region
 
@@ -32,7 +32,10 @@ def _kinds(values: np.ndarray, tail: str, when: np.ndarray | None = None) -> set
     """What a model of this record alone would warn of."""
     try:
         return set(
-            map(kind_of, doubts.of_data(Problem(Observations("maxima", values, "gev", tail, when=when))))
+            map(
+                kind_of,
+                data_checks.of_data(PosteriorDensity(Observations("maxima", values, "gev", tail, when=when))),
+            )
         )
     except DataError:
         return {"ties"}
@@ -75,7 +78,7 @@ def _discordant(region: Region) -> list[str]:
     odd = [
         f"{name} (D = {measures[name]:.1f})"
         for name in classical.discordant
-        if _surprise(region, table.columns == name) < doubts.TEST_SIZE / len(measures)
+        if _surprise(region, table.columns == name) < data_checks.TEST_SIZE / len(measures)
     ]
     text = (
         f"Discordant with the region: station {', '.join(odd)}. Pooling pulls it towards the rest. "

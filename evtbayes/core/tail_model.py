@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_number
-from evtbayes.core.law import Counting, Law, Named
+from evtbayes.core.distribution import Distribution, ExceedanceRate, Named
 from evtbayes.core.observations import Observations
 from evtbayes.errors import DataError
 
@@ -24,7 +24,7 @@ _SEASONS = ("month", "season", "week", "day", "dayofyear")
 
 
 @dataclass(frozen=True)
-class Places:
+class NewData:
     """The rows of covariates, or the stations, at which laws are wanted."""
 
     table: pd.DataFrame | None = None  # as asked for; an answer has the dimension `at` for its rows
@@ -46,11 +46,11 @@ class Regression(Protocol):
     def covariates(self) -> pd.DataFrame | None:
         """The known places, with a column for all that `locate` needs."""
 
-    def locate(self, at: Any) -> Places: ...
+    def locate(self, at: Any) -> NewData: ...
 
-    def fitted(self, rows: np.ndarray) -> Places: ...
+    def fitted(self, rows: np.ndarray) -> NewData: ...
 
-    def law(self, named: Named, places: Places) -> Law: ...
+    def distribution(self, named: Named, new_data: NewData) -> Distribution: ...
 
 
 def as_block_size(size: Any, name: str = "block_size") -> float | None:
@@ -78,15 +78,15 @@ def _like(table: pd.DataFrame, observations: Observations) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Tail:
+class TailModel:
     """All that a question needs but the parameters' values."""
 
     observations: Observations
     regression: Regression
 
-    def fitted_law(self, named: Named) -> Law:
+    def fitted_distribution(self, named: Named) -> Distribution:
         """The law of each value, as (values or 1, draws)."""
-        return self.regression.law(named, self.regression.fitted(self.observations.rows))
+        return self.regression.distribution(named, self.regression.fitted(self.observations.rows))
 
     @cached_property
     def labels(self) -> Mapping[str, np.ndarray]:
@@ -139,7 +139,7 @@ class Tail:
         swings = (np.ptp(within[name], axis=0) > np.ptp(overall[name], axis=0) / 2 for name in within)
         return year if any(np.any(swing) for swing in swings) else None
 
-    def counting(self, per: str, block_size: float | None = None) -> Counting:
+    def exceedance_rate(self, per: str, block_size: float | None = None) -> ExceedanceRate:
         """Chances per `"year"`, as return periods count them; per `"value"`; or as a yearly `"count"`.
 
         `"any"` is the probability that a year passes a level, which for peaks is not their yearly count.
@@ -153,14 +153,14 @@ class Tail:
             else self._of_blocks(per, block_size)
         )
 
-    def _of_blocks(self, per: str, block_size: float | None) -> Counting:
+    def _of_blocks(self, per: str, block_size: float | None) -> ExceedanceRate:
         observations, sign = self.observations, self.observations.direction
         blocks = observations.per_year or 1.0
         if per in ("year", "any"):
-            return Counting("any", blocks)
+            return ExceedanceRate("any", blocks)
         edge = sign * np.nanmin(sign * observations.values) if observations.values.size else None
         if per == "count":
-            return Counting("count", blocks, edge=edge)
+            return ExceedanceRate("count", blocks, edge=edge)
         size = as_block_size(block_size) or observations.block_size
         if size is None:
             raise DataError(
@@ -171,22 +171,26 @@ class Tail:
         if observations.one_sample:
             # Weissman's approximation, under which his exact intervals are the credible ones.
             highest = 0.5 if size > 2 * observations.values.size else 1.0
-            return Counting("count", 1 / size, highest=highest, edge=edge, floor=-np.log(size), single=True)
-        return Counting("any", 1 / size, highest=0.5 if size > 1 else 1.0, edge=edge if size > 1 else None)
+            return ExceedanceRate(
+                "count", 1 / size, highest=highest, edge=edge, floor=-np.log(size), single=True
+            )
+        return ExceedanceRate(
+            "any", 1 / size, highest=0.5 if size > 1 else 1.0, edge=edge if size > 1 else None
+        )
 
-    def _of_exceedances(self, per: str) -> Counting:
+    def _of_exceedances(self, per: str) -> ExceedanceRate:
         observations = self.observations
         share, threshold = observations.exceedances / observations.series_size, observations.threshold
         if observations.kind == "peaks" and per == "value":
-            return Counting("count", share, "zeta", share, threshold, floor=0.0)
+            return ExceedanceRate("count", share, "zeta", share, threshold, floor=0.0)
         rate = self.rate
         if observations.kind == "peaks":
-            peaks = Counting("count", rate, "rate", rate, threshold, floor=0.0)
+            peaks = ExceedanceRate("count", rate, "rate", rate, threshold, floor=0.0)
             return replace(peaks, link="any", highest=-np.expm1(-rate)) if per == "any" else peaks
         if per in ("year", "any"):
-            return Counting("any", highest=-np.expm1(-rate), threshold=threshold)
+            return ExceedanceRate("any", highest=-np.expm1(-rate), threshold=threshold)
         weight = share / rate if per == "value" else 1.0
-        return Counting("count", weight, highest=weight * rate, threshold=threshold)
+        return ExceedanceRate("count", weight, highest=weight * rate, threshold=threshold)
 
     @property
     def rate(self) -> float:
@@ -195,25 +199,25 @@ class Tail:
             raise DataError(NO_TIME)
         return self.observations.values.size / self.observations.years
 
-    def _of_one_draw(self, per: str) -> Counting:
+    def _of_one_draw(self, per: str) -> ExceedanceRate:
         observations = self.observations
         if per in ("count", "any"):
             raise DataError("A truncated sample has no time scale. Ask per claim, or use Peaks with years=.")
         if observations.parent == "gpd":
-            return Counting("count", threshold=observations.threshold, floor=0.0, single=True)
-        return Counting("any" if observations.sign == observations.direction else "none")
+            return ExceedanceRate("count", threshold=observations.threshold, floor=0.0, single=True)
+        return ExceedanceRate("any" if observations.sign == observations.direction else "none")
 
 
 @dataclass(frozen=True)
-class AveragedTail(Tail):
+class AveragedTailModel(TailModel):
     """That of an average over thresholds which has lower ones to turn to.
 
     It stops short of its threshold by as much as the rate is uncertain, so that every draw reaches an answer.
     """
 
-    def counting(self, per: str, block_size: float | None = None) -> Counting:
-        counting = super().counting(per, block_size)
+    def exceedance_rate(self, per: str, block_size: float | None = None) -> ExceedanceRate:
+        exceedance_rate = super().exceedance_rate(per, block_size)
         margin = np.exp(-2.5 / np.sqrt(self.observations.values.size))
-        if counting.link == "count":
-            return replace(counting, highest=margin * counting.highest)
-        return replace(counting, highest=-np.expm1(-margin * self.rate))
+        if exceedance_rate.link == "count":
+            return replace(exceedance_rate, highest=margin * exceedance_rate.highest)
+        return replace(exceedance_rate, highest=-np.expm1(-margin * self.rate))

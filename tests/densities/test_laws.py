@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from evtbayes.formulas import laws
-from evtbayes.formulas.order import k_largest_logpdf, kth_largest
-from evtbayes.formulas.truncated import truncated_gev, truncated_gpd
-from evtbayes.formulas.variate import expand, reduce
-from evtbayes.formulas.window import gev_log_window, gpd_log_window
+from evtbayes.densities import extremes
+from evtbayes.densities.order import k_largest_logpdf, kth_largest
+from evtbayes.densities.truncated import truncated_gev, truncated_gpd
+from evtbayes.densities.variate import expand, reduce
+from evtbayes.densities.window import gev_log_window, gpd_log_window
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -19,13 +19,13 @@ P = np.array([0, 1e-9, 0.3, 0.99, 1])
 SHAPES = [0, 1e-10, 0.2, -0.3, 1, -1, 2.5, -1.5]
 shapes, variates = st.floats(-2, 2), st.floats(-3, 5)
 PAIRS = [
-    *[(laws.gev, (1, 2, xi), stats.genextreme(-xi, 1, 2)) for xi in SHAPES],
-    *[(laws.gpd, (1, 2, xi), stats.genpareto(xi, 1, 2)) for xi in SHAPES],
+    *[(extremes.gev, (1, 2, xi), stats.genextreme(-xi, 1, 2)) for xi in SHAPES],
+    *[(extremes.gpd, (1, 2, xi), stats.genpareto(xi, 1, 2)) for xi in SHAPES],
     (kth_largest, (1, 2, 0.2, 1), stats.genextreme(-0.2, 1, 2)),
     (truncated_gev, (1, 2, 0.2, None, None), stats.genextreme(-0.2, 1, 2)),
     (truncated_gpd, (1, 2, 0.2, -np.inf, np.inf), stats.genpareto(0.2, 1, 2)),
-    (laws.gumbel_min, (1, 2), stats.gumbel_l(1, 2)),
-    (laws.frechet, (3, 2), stats.invweibull(3, scale=2)),
+    (extremes.gumbel_min, (1, 2), stats.gumbel_l(1, 2)),
+    (extremes.frechet, (3, 2), stats.invweibull(3, scale=2)),
 ]
 
 
