@@ -60,7 +60,7 @@ class Attribution:
         change = after - before
         return np.concatenate(np.broadcast_arrays(1 / now, 1 / then, now / then, change, change / before))
 
-    def caution(self, named: Named) -> None:
+    def warn_if_outside(self, named: Named) -> None:
         """Warn where the equally rare event under `against` lies outside what the model describes."""
         observations = self.at.tail.observations
         level = as_true(observations, np.full((1, 1, 1), self.level))

@@ -56,14 +56,18 @@ def beside_mle(bayes: Bayesian, periods: Any, prob: float, where: questions.Wher
         warn(message)
     parameters, observations = mle.parameters(prob), density.observations
     if posterior.candidates:
-        parameters.loc["threshold"] = [observations.threshold, np.nan, np.nan]
+        parameters.loc["threshold"] = [observations.scheme.threshold, np.nan, np.nan]
         table.attrs["note"] = (
-            f"Maximum likelihood takes the weightiest threshold, {observations.threshold:z.6g}."
+            f"Maximum likelihood takes the weightiest threshold, {observations.scheme.threshold:z.6g}."
         )
     classical_side = pd.concat([parameters, *map(_level_rows, mle_levels)])
     table[list(_MLE_COLUMNS.values())] = classical_side[list(_MLE_COLUMNS)].to_numpy()
-    if observations.family == "gumbel" and observations.one_sample and observations.at_least is None:
-        unbiased = weissman(observations.values[0], method="mvue", tail=observations.tail)
+    if (
+        observations.spec.family.name == "gumbel"
+        and observations.one_sample
+        and observations.at_least is None
+    ):
+        unbiased = weissman(observations.values[0], method="mvue", tail=observations.spec.tail)
         reach = posterior.tail.exceedance_rate("year").typical_variate(1 / levels["period"].values)
         mvue_levels = unbiased.loc + observations.direction * unbiased.scale * reach
         table["mvue"] = [unbiased.loc, unbiased.scale, *np.repeat(mvue_levels, levels.sizes.get("at", 1))]

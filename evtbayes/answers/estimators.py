@@ -36,7 +36,11 @@ def _refuse(method: str | None) -> None:
 
 def _of_single_values(density: PosteriorDensity) -> PosteriorDensity:
     observations = density.observations
-    if observations.all_exceedances is None and observations.exceedances > len(observations.values):
+    if not observations.over_threshold:
+        return density
+    if observations.peaks.all_exceedances is None and observations.peaks.exceedances > len(
+        observations.values
+    ):
         warn(
             "This fit keeps only the peaks of its clusters, which are larger than single values, so this "
             "answer is too extreme. Build the model again from the whole series, with run=.",
@@ -60,7 +64,7 @@ class Bayesian:
             self.posterior.density
         ]
         same = all(density is None or _of_single_values(density) is density for density in densities)
-        if not same and len(densities) > 1 and self.tail.observations.formulas:
+        if not same and len(densities) > 1 and self.tail.observations.spec.formulas:
             warn("This answer for one value takes the weightiest threshold alone.", "one_threshold")
         return self if same else self._discounted
 
@@ -68,7 +72,7 @@ class Bayesian:
     def _discounted(self) -> "Bayesian":
         posterior = self.posterior
         settings = Settings(posterior.shape[1], posterior.shape[0], "direct", posterior.run.seed)
-        if posterior.candidates and not posterior.observations.formulas:
+        if posterior.candidates and not posterior.observations.spec.formulas:
             singles = [
                 Candidate(density.of_single_values, weight) for density, weight in posterior.candidates
             ]
@@ -80,8 +84,8 @@ class Bayesian:
         candidates = self.posterior.candidates
         if not candidates:
             return self
-        thresholds = [density.observations.threshold for density, _ in candidates]
-        drawn = thresholds.index(self.tail.observations.threshold) + 1
+        thresholds = [density.observations.scheme.threshold for density, _ in candidates]
+        drawn = thresholds.index(self.tail.observations.scheme.threshold) + 1
         for count in range(drawn, 0, -1):
             try:
                 with warnings.catch_warnings(action="ignore", category=EVTWarning):
@@ -170,9 +174,9 @@ class Bayesian:
         # The years of a path share the life equally, as the seasons of a year do.
         life = where if where.at is None else Where(over=where.at)
         levels = np.array([
-            self._design_level(life, as_number(span, "years", positive=True), as_probability(probability, "risk"))
+            self._design_level(life, as_number(span, "years", positive=True), as_probability(each, "risk"))
             for span in lives.tolist()
-            for probability in risks.tolist()
+            for each in risks.tolist()
         ])  # fmt: skip
         if setting.is_one_season and where.at is not None:
             questions.warn_of_one_season()
@@ -210,7 +214,7 @@ class Bayesian:
         _refuse(method)
         prob = as_probability(prob)
         with np.errstate(all="ignore"):
-            event.caution(self.posterior.named)
+            event.warn_if_outside(self.posterior.named)
             draws = np.sort(event(self.posterior.named))
             undefined = np.isnan(draws)
             ends: list[Any] = [
@@ -271,7 +275,7 @@ class Frequentist:
 
     def attribution(self, event: Attribution, prob: float, method: str | None = None) -> xr.Dataset:
         with np.errstate(all="ignore"):
-            event.caution(self.maximum.estimates)
+            event.warn_if_outside(self.maximum.estimates)
             if np.isnan(event(self.maximum.estimates)[:POSITIVE]).any():
                 warn(
                     "At the estimate the event is beyond both end points, so it has no ratio.",

@@ -7,6 +7,7 @@ import xarray as xr
 
 from evtbayes.core.observed import as_observed, bounds_of, replicate
 from evtbayes.core.posterior import Posterior
+from evtbayes.core.schemes import PoissonPoints
 from evtbayes.errors import DataError
 
 
@@ -76,8 +77,8 @@ def loo_pit(posterior: Posterior) -> xr.DataArray:
     observations, rng = posterior.observations, np.random.default_rng([posterior.run.seed, 5])
     present = ~np.isnan(observations.values)
     units = np.nonzero(present)[0]
-    if observations.stretch is not None:
-        units = observations.stretch[observations.rows]
+    if isinstance(observations.scheme, PoissonPoints):
+        units = observations.scheme.stretch[observations.rows]
     if np.unique(units).size < 3:
         raise DataError("Cross-validation leaves out one block at a time, so it needs several.")
     groups = {

@@ -19,7 +19,7 @@ class Followed(NamedTuple):
 def follows_covariates(tail: TailModel) -> bool:
     """Whether the places of a model have a column `threshold`."""
     observations = tail.observations
-    return observations.kind == "peaks" and observations.thresholds is not None and not tail.labels
+    return observations.kind == "peaks" and observations.scheme.thresholds is not None and not tail.labels
 
 
 def followed(tail: TailModel, before: pd.DataFrame, after: pd.DataFrame) -> Followed:

@@ -11,8 +11,10 @@ import xarray as xr
 from evtbayes.answers.roots import solve_level
 from evtbayes.checks import as_floats, check_size, one_of
 from evtbayes.classical.samples import as_probabilities
-from evtbayes.core.distribution import ExceedanceRate, Named, PooledReturnCurve, ReturnCurve, thinned
+from evtbayes.core.distribution import Named, thinned
 from evtbayes.core.observations import Observations
+from evtbayes.core.return_curve import ExceedanceRate, PooledReturnCurve, ReturnCurve
+from evtbayes.core.schemes import Excesses, OverThreshold
 from evtbayes.core.tail_model import NewData, TailModel
 from evtbayes.errors import DataError, ShortOfTail, warn
 
@@ -51,23 +53,8 @@ class Setting:
             raise DataError(
                 "Give at= for an answer at each row, or over= for a year made of the rows; not both."
             )
-        if per == "value" and observations.series_size == observations.exceedances > 0:
-            text = (
-                "Every value passes the threshold, so this answer is for one exceedance, not any observation."
-            )
-            warn(text, "all_exceed")
-        elif per == "value" and observations.of_extremes:
-            text = (
-                "The model was given extracted extremes, so this answer is for one of those, not any "
-                "observation."
-            )
-            warn(f"{text} For that, give it the whole series.", "of_extremes")
-        if per == "value" and _share_is_unknown(observations):
-            text = (
-                "This fit was saved without the number of all events in each year, so this answer takes the "
-                "share of large ones as constant, and ignores at=. Fit the model again."
-            )
-            warn(text, "constant_share")
+        if per == "value" and isinstance(observations.scheme, OverThreshold):
+            _check_single_values(observations.scheme)
         exceedance_rate = exceedance_rate or tail.exceedance_rate(per, where.block_size)
         places, shares = tail.regression.locate(where.at if where.over is None else where.over), None
         if where.over is not None and places.table is not None:
@@ -85,8 +72,8 @@ class Setting:
             sign = observations.direction
             each = each if shares is None else sign * (sign * each).reshape(shares.size, -1).max(axis=0)
             exceedance_rate = replace(exceedance_rate, threshold=each)
-        elif observations.thresholds is not None and places.table is not None and shares is None:
-            least = observations.direction * (observations.direction * observations.thresholds).min()
+        elif observations.scheme.thresholds is not None and places.table is not None and shares is None:
+            least = observations.direction * (observations.direction * observations.scheme.thresholds).min()
             exceedance_rate = replace(exceedance_rate, threshold=least)
         return cls(tail, exceedance_rate, places, shares, per != "value")
 
@@ -112,16 +99,18 @@ class Setting:
     @property
     def edge_moves(self) -> bool:
         """Whether the least value of the whole record says little of where the tail begins at one place."""
-        return self.exceedance_rate.edge is not None and not self.tail.observations.one_law
+        return self.exceedance_rate.edge is not None and not self.tail.observations.identically_distributed
 
     def edges(self, named: Named) -> np.ndarray:
         """At each place, the level that is as common there as the least value of a record was in its own."""
         observations, few = self.tail.observations, thinned(named, 20)
-        least = np.sort(observations.sign * observations.values.reshape(len(observations.values), -1))[:, :1]
+        least = np.sort(observations.spec.sign * observations.values.reshape(len(observations.values), -1))[
+            :, :1
+        ]
         records = min(self.tail.records, len(least))
         with np.errstate(all="ignore"):
             variates = np.median(
-                self.tail.fitted_distribution(few).variate(observations.sign * least), axis=-1
+                self.tail.fitted_distribution(few).variate(observations.spec.sign * least), axis=-1
             )
             levels = self.tail.regression.distribution(few, self.new_data).value(
                 np.sort(variates)[records - 1]
@@ -152,9 +141,22 @@ class Setting:
         return self.tail.seasons is not None or bool(self.tail.season_labels)
 
 
-def _share_is_unknown(observations: Observations) -> bool:
-    some_are_small = observations.irregular and observations.exceedances < observations.series_size
-    return some_are_small and "rate" in observations.formulas and observations.rate_events is None
+def _check_single_values(scheme: OverThreshold) -> None:
+    """Warn where "one value" is not what the user would take it for."""
+    if scheme.series_size == scheme.exceedances:
+        text = "Every value passes the threshold, so this answer is for one exceedance, not any observation."
+        warn(text, "all_exceed")
+    elif scheme.of_extremes:
+        text = (
+            "The model was given extracted extremes, so this answer is for one of those, not any observation."
+        )
+        warn(f"{text} For that, give it the whole series.", "of_extremes")
+    elif isinstance(scheme, Excesses) and scheme.irregular and scheme.rate and scheme.rate.events is None:
+        text = (
+            "This fit was saved without the number of all events in each year, so this answer takes the "
+            "share of large ones as constant, and ignores at=. Fit the model again."
+        )
+        warn(text, "constant_share")
 
 
 @dataclass(frozen=True)
@@ -193,7 +195,7 @@ class Question:
     def bounded(self, answers: np.ndarray) -> np.ndarray:
         return bounded(self.setting.tail.observations, answers) if self.is_level else answers
 
-    def _caution(self, variables: dict[str, np.ndarray]) -> list[str]:
+    def _check_answers(self, variables: dict[str, np.ndarray]) -> list[str]:
         """Warn of what may mislead, and give the notes that belong with the numbers."""
         setting, observations = self.setting, self.setting.tail.observations
         if setting.is_one_season:
@@ -206,7 +208,7 @@ class Question:
             )
         )
         if self.dim and not setting.edge_moves:
-            setting.exceedance_rate.caution(variables["estimate"], setting.direction, found=True)
+            setting.exceedance_rate.warn_if_short(variables["estimate"], setting.direction, solved=True)
         if (bound := observations.censor_below) is not None and (levels <= bound).any():
             note = f"A level of {bound:z.10g} means at most that: the model does not describe smaller values."
             warn(note, "at_bound")
@@ -226,7 +228,7 @@ class Question:
 
     def dataset(self, variables: dict[str, np.ndarray]) -> xr.Dataset:
         """Label arrays shaped (values, rows)."""
-        notes, setting = self._caution(variables), self.setting
+        notes, setting = self._check_answers(variables), self.setting
         at, units = setting.new_data.table, setting.tail.observations.units
         shape = ({self.dim: self.values.size} if self.dim else {}) | setting.shape
         coords: dict[str, Any] = ({self.dim: self.values} if self.dim else {}) | dict(setting.new_data.dims)
@@ -321,12 +323,14 @@ def _level_question(
     def predictive(curve: AnyCurve, values: np.ndarray, levels: np.ndarray) -> np.ndarray:
         return solve_level(curve.probability, chance_of(values), levels, curve.direction)
 
-    def caution(named: Named) -> None:
+    def warn_if_short(named: Named) -> None:
         levels = setting.typical(named, lambda curve: answer(curve, values[:, None, None]))
-        replace(exceedance_rate, edge=setting.edges(named)).caution(levels, setting.direction, found=True)
+        replace(exceedance_rate, edge=setting.edges(named)).warn_if_short(
+            levels, setting.direction, solved=True
+        )
 
     if setting.edge_moves:
-        guards.append(caution)
+        guards.append(warn_if_short)
     return Question(setting, dim, values, answer, predictive, is_level=True, guards=tuple(guards))
 
 
@@ -411,9 +415,9 @@ def return_period(tail: TailModel, levels: Any, where: Where) -> Question:
 
 
 def endpoint(tail: TailModel, where: Where) -> Question:
-    own_side = tail.observations.sign == tail.observations.direction
+    own_side = tail.observations.spec.sign == tail.observations.direction
     setting = replace(
-        Setting.of(tail, "year", where, ExceedanceRate("any" if own_side else "none")), annual=False
+        Setting.of(tail, "year", where, ExceedanceRate(link="any" if own_side else "none")), annual=False
     )
 
     def answer(curve: AnyCurve, _: np.ndarray) -> np.ndarray:

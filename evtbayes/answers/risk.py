@@ -10,7 +10,9 @@ import scipy
 from evtbayes.answers import questions
 from evtbayes.answers.questions import AnyCurve, Question, Setting, Where
 from evtbayes.checks import as_floats, one_of, plural
-from evtbayes.core.distribution import Named, PooledReturnCurve, ReturnCurve
+from evtbayes.core.distribution import Named
+from evtbayes.core.return_curve import PooledReturnCurve, ReturnCurve
+from evtbayes.core.schemes import OverThreshold
 from evtbayes.core.tail_model import TailModel
 from evtbayes.densities.variate import Array, expand
 from evtbayes.errors import DataError, ShortOfTail, warn
@@ -118,8 +120,10 @@ def premium_bases(tail: TailModel) -> list[str]:
     observations = tail.observations
     if observations.period_unit in ("value", "observation"):
         return ["claim"]
-    some_are_small = observations.irregular and observations.series_size > observations.exceedances
-    return ["year", "claim"] if some_are_small or observations.block_size else ["year"]
+    has_claims = bool(observations.scheme.block_size)
+    if isinstance(scheme := observations.scheme, OverThreshold):
+        has_claims = scheme.irregular and scheme.series_size > scheme.exceedances
+    return ["year", "claim"] if has_claims else ["year"]
 
 
 def as_limits(limit: Any) -> np.ndarray:

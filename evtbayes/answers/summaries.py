@@ -7,7 +7,8 @@ import xarray as xr
 
 from evtbayes.answers.questions import Question
 from evtbayes.checks import as_probability
-from evtbayes.core.distribution import Named, PooledReturnCurve
+from evtbayes.core.distribution import Named
+from evtbayes.core.return_curve import PooledReturnCurve
 
 _TILE = 50_000
 

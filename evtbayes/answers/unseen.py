@@ -11,11 +11,13 @@ from evtbayes.errors import DataError
 def unseen_odds(tail: TailModel, named: Named) -> tuple[np.ndarray, np.ndarray]:
     """For each draw, the sums over the values of their odds against being seen, and of its square."""
     observations = tail.observations
-    if observations.window is None:
+    if observations.scheme.window is None:
         raise DataError("Only a TruncatedSample has values that were never seen.")
     distribution = tail.fitted_distribution(named)
-    windows, sizes = np.unique(observations.window[:: observations.sign], axis=1, return_counts=True)
-    log_window = gpd_log_window if observations.parent == "gpd" else gev_log_window
+    windows, sizes = np.unique(
+        observations.scheme.window[:: observations.spec.sign], axis=1, return_counts=True
+    )
+    log_window = gpd_log_window if not observations.spec.family.has_location else gev_log_window
     total, squares = np.zeros((2, distribution.sigma.shape[-1]))
     for start in range(0, sizes.size, 64):
         part = slice(start, start + 64)

@@ -16,8 +16,8 @@ from evtbayes.cli.json_output import as_json
 from evtbayes.cli.output import as_text
 from evtbayes.cli.places import in_words
 from evtbayes.errors import DataError, EVTWarning, Note, kind_of, warn
+from evtbayes.model import load
 from evtbayes.regional import Regional, RegionalFit
-from evtbayes.regional.storage import load
 from evtbayes.results import Fit
 
 

@@ -25,8 +25,8 @@ def as_json(fit: Fit, request: Request, findings: Findings, warnings: Sequence[s
 
     content = {
         "model": observations.kind.replace("_", ""),
-        "family": observations.family,
-        "tail": observations.tail,
+        "family": observations.spec.family.name,
+        "tail": observations.spec.tail,
         "units": observations.units,
         "n": len(values) if len(values) > 1 else values.size,
         **_record(posterior),
@@ -70,22 +70,26 @@ def _record(posterior: Posterior) -> dict[str, Any]:
         "censored_below": int(observations.censored_below[:size].sum()),
     }
     found: dict[str, Any] = {name: count for name, count in counts.items() if count}
-    settings = {name: getattr(observations, name) for name in ("rounding", "censor_below", "fixed_xi")}
+    settings = {
+        "rounding": observations.rounding,
+        "censor_below": observations.censor_below,
+        "fixed_xi": observations.spec.fixed_xi,
+    }
     found |= {name: value for name, value in settings.items() if value is not None}
     if observations.kind in ("maxima", "top_k"):
-        found["per_year"] = observations.per_year
+        found["per_year"] = observations.scheme.per_year
     if not observations.over_threshold or posterior.density is None:
         return found
-    varies = observations.thresholds is not None
+    varies = observations.scheme.thresholds is not None
     found |= {
-        "threshold": None if varies else observations.threshold,
+        "threshold": None if varies else observations.scheme.threshold,
         "threshold_is": "varying" if varies else "weightiest" if posterior.candidates else "fixed",
-        "observations": observations.series_size,
-        "years": observations.years,
+        "observations": observations.peaks.series_size,
+        "years": observations.scheme.years,
     }
     if posterior.candidates:
         found["thresholds"] = [
-            {"threshold": density.observations.threshold, "weight": weight}
+            {"threshold": density.observations.scheme.threshold, "weight": weight}
             for density, weight in posterior.candidates
         ]
     return found

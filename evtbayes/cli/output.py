@@ -69,7 +69,7 @@ def _levels(posterior: Posterior, request: Request, findings: Findings) -> list[
     beside = ", then maximum likelihood with profile intervals" * ("mle" in table)
     legend = [f"Posterior medians with {100 * request.prob:g}% credible intervals{beside}."]
     if posterior.candidates and posterior.density is not None and beside:
-        threshold = posterior.density.observations.threshold
+        threshold = posterior.density.observations.scheme.threshold
         legend.append("The posterior is mixed over the thresholds, each with parameters of its own.")
         legend.append(f"Maximum likelihood needs one threshold, and takes the weightiest, {threshold:z.6g}.")
     if not rows:

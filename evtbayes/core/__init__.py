@@ -1,1 +1,1 @@
-"""The four types under the facades: `Observations`, `TailModel`, `PosteriorDensity` and `Posterior`."""
+"""The statistical model, from the data to a return curve. docs/architecture.md follows one fit through it."""

@@ -37,9 +37,19 @@ def from_reach(log_b: Array, xi: Array, largest: Array, xp: Any = np) -> tuple[A
     return xp.log(largest) - log_reach, log_b + xi * b - log_reach
 
 
-def shape_limits(z: Array, xp: Any = np) -> tuple[Array, Array]:
-    """Elementwise, the interval of xi within (-1, LARGEST_SHAPE) that has `z` inside the support."""
-    return -1 / xp.maximum(z, 1.0), 1 / xp.maximum(-z, 1 / LARGEST_SHAPE)
+def least_shape(z: Array, limit: float, xp: Any = np) -> Array:
+    """Elementwise, the least xi above the family's `limit` whose upper end point is beyond `z`."""
+    return -1 / xp.maximum(z, -1 / limit)
+
+
+def most_shape(z: Array, limit: float, xp: Any = np) -> Array:
+    """Elementwise, the most xi under the family's `limit` whose lower end point is short of `z`."""
+    return 1 / xp.maximum(-z, 1 / min(limit, LARGEST_SHAPE))
+
+
+def maximum_over_rows(values: Array, xp: Any = np) -> Array:
+    """Along the first axis. PyTensor's own max gives its whole gradient to each of several tied entries."""
+    return values.max(axis=0) if xp is np else values[values.argmax()]
 
 
 def _unlimited(limit: Array) -> bool:

@@ -47,10 +47,10 @@ def select(table: pd.DataFrame, names: list[str], where: str) -> pd.DataFrame:
     """The named columns, complete, as floats or as text (factors)."""
     columns = {}
     for name in names:
-        if (found := list(table.columns).count(name)) != 1:
+        if (count := list(table.columns).count(name)) != 1:
             raise DataError(
                 f"The formulas use {name!r}, but {where} has "
-                f"{'several such columns' if found else 'no such column'}"
+                f"{'several such columns' if count else 'no such column'}"
                 f" (it has: {', '.join(map(str, table.columns)) or 'none'})."
             )
         column = table[name]
@@ -112,6 +112,7 @@ class Design:
         self.basis[:, 0] = 1.0
 
     def at(self, covariates: pd.DataFrame) -> np.ndarray:
+        """The design matrix at new covariates, for the user's coefficients."""
         return self._evaluate(covariates).to_numpy(dtype=float)
 
     def _evaluate(self, covariates: pd.DataFrame) -> Any:

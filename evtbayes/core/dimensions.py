@@ -9,8 +9,10 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.core.covariates import as_table
-from evtbayes.core.distribution import Distribution, ExceedanceRate, Named
+from evtbayes.core.distribution import Distribution, Named
 from evtbayes.core.observations import Observations
+from evtbayes.core.return_curve import ExceedanceRate
+from evtbayes.core.specification import Specification
 from evtbayes.core.tail_model import NewData, TailModel
 from evtbayes.errors import DataError, Note
 
@@ -21,11 +23,12 @@ class Dimensions:
 
     dims: Mapping[str, tuple[str, ...]]  # of each parameter
     coords: Mapping[str, np.ndarray]
-    sign: int
+    spec: Specification
     thresholds: np.ndarray | None = None  # of a GPD, with the dimensions of mu
 
     @cached_property
     def covariates(self) -> pd.DataFrame | None:
+        """See `Regression`."""
         if not self.coords:
             return None
         columns = {dim: _plain(self.coords[dim])[index] for dim, index in self.locate(None).design.items()}
@@ -47,9 +50,9 @@ class Dimensions:
             table = table[picked]
             index |= {dim: self._positions(dim, table[dim].to_numpy())[grid[0]] for dim in picked}
         design = {dim: index[dim] for dim in self.coords}
-        own = tuple(design[dim] for dim in self.dims["mu"])
+        of_mu = tuple(design[dim] for dim in self.dims["mu"])
         thresholds = (
-            None if self.thresholds is None else np.broadcast_to(self.thresholds[own], grid.shape[1:])
+            None if self.thresholds is None else np.broadcast_to(self.thresholds[of_mu], grid.shape[1:])
         )
         return NewData(table, design, kept, thresholds)
 
@@ -66,16 +69,20 @@ class Dimensions:
         return positions
 
     def fitted(self, rows: np.ndarray) -> NewData:
+        """See `Regression`."""
         return NewData(design={dim: index[rows] for dim, index in self.locate(None).design.items()})
 
     def distribution(self, named: Named, new_data: NewData) -> Distribution:
+        """See `Regression`."""
+
         def at_places(name: str) -> np.ndarray:
             return np.atleast_2d(named[name][tuple(new_data.design[dim] for dim in self.dims.get(name, ()))])
 
         frequencies = {"rate": at_places("rate")} if "rate" in named else {}
-        return Distribution(
-            self.sign * at_places("mu"), at_places("sigma"), at_places("xi"), self.sign, frequencies
-        )
+        family, sign = self.spec.family, self.spec.sign
+        mu, sigma = sign * at_places("mu"), at_places("sigma")
+        xi = at_places(family.shape.name) / family.shape.unit(sign) if family.shape else np.zeros((1, 1))
+        return Distribution(family=family, sign=sign, mu=mu, sigma=sigma, xi=xi, frequencies=frequencies)
 
 
 def _plain(labels: np.ndarray) -> np.ndarray:
@@ -117,11 +124,13 @@ class DrawnPeaks(TailModel):
 
     @property
     def rate(self) -> float:
+        """The least of the typical rates."""
         if self.typical_rate is None:
             raise DataError("Return periods need a time scale: give rate=, the number of peaks a year.")
         return self.typical_rate
 
     def exceedance_rate(self, per: str, block_size: float | None = None) -> ExceedanceRate:
+        """See `TailModel`."""
         exceedance_rate = super().exceedance_rate(per, block_size)
         return replace(exceedance_rate, parameter=None, single=True) if per == "value" else exceedance_rate
 
@@ -132,9 +141,10 @@ def tail_of_draws(
     dims: Mapping[str, tuple[str, ...]],
     coords: Mapping[str, np.ndarray],
 ) -> TailModel:
+    """That of draws which come without a likelihood."""
     sign = observations.direction
     if observations.kind != "peaks":
-        return TailModel(observations, Dimensions(dims, coords, sign))
+        return TailModel(observations, Dimensions(dims, coords, observations.spec))
     thresholds = sign * (sign * draws["mu"]).max(axis=(0, 1))
     rate = float(np.median(draws["rate"], axis=(0, 1)).min()) if "rate" in draws else None
-    return DrawnPeaks(observations, Dimensions(dims, coords, sign, np.asarray(thresholds)), rate)
+    return DrawnPeaks(observations, Dimensions(dims, coords, observations.spec, np.asarray(thresholds)), rate)

@@ -15,6 +15,7 @@ _MOST_COLUMNS = 200
 
 
 def context() -> dict[str, Any]:
+    """The names that a formula may use beside its columns."""
     import numpy as np
 
     return {name: getattr(np, name) for name in (*_MATHS, "pi")}

@@ -20,6 +20,7 @@ class Count:
 
     @property
     def estimate(self) -> float:
+        """By maximum likelihood."""
         return self.factor * self.events / (self.trials or 1)
 
     @property
@@ -28,6 +29,7 @@ class Count:
         return self.events, self.trials
 
     def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+        """From the posterior of the probability or mean, without the `factor`."""
         if self.trials is None:
             return rng.gamma(self.events + 0.5, size=size)
         return rng.beta(self.events + 0.5, self.trials - self.events + 0.5, size)
@@ -59,14 +61,14 @@ def counts_of(observations: Observations, power: float = 1.0) -> dict[str, Count
     """
     if observations.kind != "peaks":
         return {}
-    modelled, size = "rate" in observations.formulas, power * observations.series_size
+    modelled, size = "rate" in observations.spec.formulas, power * observations.peaks.series_size
     counts = {}
-    if observations.irregular or not modelled:
-        counts["zeta"] = Count(power * observations.exceedances, size, 1.0)
-    if observations.years is not None and not modelled:
-        trials = None if observations.irregular else size
+    if observations.peaks.irregular or not modelled:
+        counts["zeta"] = Count(power * observations.peaks.exceedances, size, 1.0)
+    if observations.scheme.years is not None and not modelled:
+        trials = None if observations.peaks.irregular else size
         counts["rate"] = Count(
-            power * len(observations.values), trials, (trials or 1) / observations.years / power
+            power * len(observations.values), trials, (trials or 1) / observations.scheme.years / power
         )
     return counts
 

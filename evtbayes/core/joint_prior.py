@@ -1,42 +1,55 @@
 """The `prior=` argument, turned into one density on theta."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from evtbayes.core.distribution import ExceedanceRate
 from evtbayes.core.expert import ExpertPrior
+from evtbayes.core.observations import Observations
 from evtbayes.core.parameters import ParameterMap
 from evtbayes.core.priors import ColesTawn, Marginal
+from evtbayes.core.return_curve import ExceedanceRate
 from evtbayes.core.transforms import Bound, combine, complement
 from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError
+from evtbayes.families import FAMILIES
 
 type Choice = str | ColesTawn | dict[str, Marginal]
 
-# Standard deviations of the default normal priors on standardised mu, log sigma and xi.
-SHAPE_WIDTH = 1.0  # chosen in docs/calibration.md
-WIDE = (100.0, 5.0, SHAPE_WIDTH)
-# A truncated likelihood levels off as the law moves out of the window, where very wide priors would end up.
-TRUNCATED = (2.0, 2.5, 0.5)  # that of mu was chosen in docs/calibration.md
-# The same for slopes on standardised covariates, then for those of `scale_by` and of the log rate.
-_SLOPE_WIDTHS = (100.0, 1.0, 0.25, 1.0, 5.0)
 
-FLAT = {"flat": "flat in mu, log sigma and xi > -1", "flat_sigma": "flat in mu, sigma and xi > -1"}
+class Widths(NamedTuple):
+    """Standard deviations of the default normal priors, on the intercepts in standard units."""
+
+    location: float
+    scale: float
+    shape: float
+
+
+# A truncated likelihood levels off as the distribution leaves the window, where wider priors would end up.
+TRUNCATED = Widths(2.0, 2.5, 0.5)  # that of mu was chosen in docs/calibration.md
+FLAT = {"flat": "flat in mu, log sigma and {}", "flat_sigma": "flat in mu, sigma and {}"}
+
+
+def default_widths(observations: Observations) -> Widths:
+    """So wide as to say nothing of location and scale; the family chooses that of its shape."""
+    if observations.kind == "truncated":
+        return TRUNCATED
+    shape = observations.spec.family.shape
+    return Widths(100.0, 5.0, shape.prior_width if shape else 1.0)
 
 
 class JointPrior:
-    """The chosen priors on some parameters, and the default normal law on the directions that they leave."""
+    """The chosen priors on some parameters, and the default normal one on the directions that they leave."""
 
     def __init__(
         self,
         choice: Choice,
         parameters: ParameterMap,
-        widths: Sequence[float],
+        widths: Widths,
         exceedance_rate: Callable[[], ExceedanceRate],
     ) -> None:
-        self.choice, self._parameters, self._intercept_widths = choice, parameters, tuple(widths)
+        self.choice, self._parameters, self._intercept_widths = choice, parameters, widths
         self.marginals = choice if isinstance(choice, dict) else {}
         self.is_flat, self.is_default = choice in tuple(FLAT), choice == {}
         self._expert = (
@@ -50,12 +63,10 @@ class JointPrior:
             raise DataError(
                 "With scale_by=, mu takes no prior of your own; give priors for the other parameters."
             )
-        self.widths = np.empty(len(parameters))
-        for block, width, slope_width in zip(
-            parameters.predictors.blocks, (*widths, *_SLOPE_WIDTHS[3:]), _SLOPE_WIDTHS, strict=True
-        ):
-            self.widths[block] = slope_width
-            self.widths[block][:1] = width
+        predictors = parameters.predictors
+        self.widths = np.concatenate([np.full(each.size, each.slope_width) for each in predictors])
+        for name, width in widths._asdict().items():
+            self.widths[getattr(predictors, name).block][:1] = width
         self._forms = np.array([parameters[name].form for name in self.marginals]).reshape(
             -1, len(parameters)
         )
@@ -65,20 +76,31 @@ class JointPrior:
         self.shape_range, self.bounds = self._limits()
 
     def _limits(self) -> tuple[tuple[float, float], list[Bound]]:
-        shape_range, bounds = (-1.0, np.inf), []
+        """What the chosen priors leave of the limits of xi, and their bounds on the other parameters."""
+        shape, shape_range = self._parameters.predictors.shape, self._parameters.spec.shape_limits
+        bounds = []
         for name, marginal in self.marginals.items():
-            parameter = self._parameters[name]
-            least = -1.0 if name == "xi" else 0.0 if parameter.log else -np.inf
-            low, high = max(marginal.support[0], least), marginal.support[1]
-            if high <= low:
-                raise DataError(f"The prior for {name} has no mass where {name} can be, above {least:g}.")
-            if name == "xi":
-                shape_range = low, high
-            elif low > least or high < np.inf:
+            parameter, (low, high) = self._parameters[name], self.possible(name)
+            inside = max(marginal.support[0], low), min(marginal.support[1], high)
+            if not np.less(*inside):
+                where = f"above {low:g}" if high == np.inf else f"between {low:g} and {high:g}"
+                raise DataError(f"The prior for {name} has no mass where {name} can be, {where}.")
+            if name == shape.prefix:
+                least, most = sorted(end / shape.unit for end in inside)
+                shape_range = least, most
+            elif inside != (low, high):
                 with np.errstate(divide="ignore"):
-                    ends = np.log([low, high]) if parameter.log else np.array([low, high])
+                    ends = np.log(inside) if parameter.log else np.array(inside)
                 bounds.append(Bound(parameter.form, *(ends - parameter.offset)))
         return shape_range, bounds
+
+    def possible(self, name: str) -> tuple[float, float]:
+        """The least and the most that a parameter can be, whatever its prior."""
+        shape = self._parameters.predictors.shape
+        if name != shape.prefix:
+            return 0.0 if self._parameters[name].log else -np.inf, np.inf
+        low, high = sorted(shape.unit * limit for limit in self._parameters.spec.shape_limits)
+        return low, high
 
     @property
     def unusable(self) -> str | None:
@@ -87,14 +109,15 @@ class JointPrior:
 
     @property
     def is_built_in(self) -> bool:
+        """Whether the density is quick enough for the direct sampler."""
         return all(marginal.built_in for marginal in self.marginals.values())
 
     def logp(self, theta: Sequence[Array], xp: Any = np) -> Array:
-        """Up to a constant, and within the limits that the chart keeps to."""
+        """Up to a constant, and within the limits that the transform keeps to."""
         if self._expert:
             return self._expert.logp(theta, xp)
         if self.choice == "flat_sigma":
-            return theta[self._parameters.predictors.blocks[1].start]
+            return theta[self._parameters.predictors.scale.intercept]
         total = -0.5 * sum(combine(row, theta) ** 2 for row in self._normal)
         for name, marginal in self.marginals.items():
             parameter = self._parameters[name]
@@ -106,38 +129,41 @@ class JointPrior:
     def factors(self, named: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
         """The log-density of the named parameters, in terms that add up to it but for a constant.
 
-        Each parameter has its own prior, or its normal law given the chosen ones and those before it.
+        Each parameter has its own prior, or its normal one given the chosen ones and those before it.
         """
         parameters = self._parameters
         theta = list(parameters.theta(named))
         jacobians = {name: parameter.log_jacobian(theta) for name, parameter in parameters.items()}
         if not isinstance(self.choice, dict):
             return {"parameters": self.logp(theta) - sum(jacobians.values())}
-        found = {name: marginal.logp(named[name], np) for name, marginal in self.marginals.items()}
-        rest = [name for name in parameters if name not in found]
+        terms = {name: marginal.logp(named[name], np) for name, marginal in self.marginals.items()}
+        rest = [name for name in parameters if name not in terms]
         if rest:
-            forms = np.array([parameters[name].form for name in [*rest[::-1], *found]])
+            forms = np.array([parameters[name].form for name in [*rest[::-1], *terms]])
             sizes = np.abs(forms).max(axis=1)
             slopes = (self._normal @ np.linalg.inv(forms / sizes[:, None]) / sizes)[:, : len(rest)]
             rotation, triangle = np.linalg.qr(slopes)
             scores = rotation.T @ self._normal @ np.array(theta)
             for name, score, precision in zip(rest[::-1], scores, np.diag(triangle), strict=True):
-                found[name] = np.log(abs(precision) / np.sqrt(2 * np.pi)) - score**2 / 2 - jacobians[name]
-        return {name: found[name] for name in parameters}
+                terms[name] = np.log(abs(precision) / np.sqrt(2 * np.pi)) - score**2 / 2 - jacobians[name]
+        return {name: terms[name] for name in parameters}
 
     def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Draws of theta, cut at xi = -1 as the posterior is."""
+        """Draws of theta, cut at the limits of xi as the posterior is."""
         if self.is_flat:
             raise DataError("The flat prior is improper, so it has no draws. Use a proper prior.")
         kept = np.empty((len(self._parameters), 0))
         for _ in range(100):
             with np.errstate(all="ignore"):
                 theta = self._expert.draw(rng, count) if self._expert else self._draw_uncut(rng, count)
-            xi = self._parameters.predictors(list(theta), np.arange(1))[2]
-            kept = np.hstack([kept, theta[:, np.isfinite(theta).all(axis=0) & (np.ravel(xi) > -1)]])
+            xi = np.ravel(self._parameters.predictors.shape(list(theta), np.arange(1)))
+            low, high = self._parameters.spec.shape_limits
+            kept = np.hstack([kept, theta[:, np.isfinite(theta).all(axis=0) & (xi > low) & (xi < high)]])
             if kept.shape[1] >= count:
                 return kept[:, :count]
-        raise DataError("The prior has almost no mass where the parameters can be: sigma > 0 and xi > -1.")
+        raise DataError(
+            f"The prior has almost no mass where the parameters can be: sigma > 0 and {self._allowed}."
+        )
 
     def _draw_uncut(self, rng: np.random.Generator, count: int) -> np.ndarray:
         linear = list(rng.standard_normal((len(self._normal), count)))
@@ -148,19 +174,31 @@ class JointPrior:
             linear.append(drawn - parameter.offset)
         return np.linalg.inv(np.vstack([self._normal, self._forms])) @ np.array(linear)
 
+    @property
+    def _allowed(self) -> str:
+        """The limits of the shape, in words."""
+        shape = self._parameters.spec.family.shape or FAMILIES["gev"].shape
+        assert shape is not None
+        return (
+            f"{shape.name} {'between' if np.isfinite(shape.limits).all() else '>'} {shape.limits_in_words()}"
+        )
+
     def describe(self) -> str:
+        """The prior in words."""
         if isinstance(self.choice, str):
-            return FLAT[self.choice]
+            return FLAT[self.choice].format(self._allowed)
         if isinstance(self.choice, ColesTawn):
             return f"expert, on the return levels of {', '.join(f'{p:g}' for p in self.choice.periods)} years"
         parts = [f"{name} ~ {marginal!r}" for name, marginal in self.marginals.items()]
         rest = [name for name in self._parameters if name not in self.marginals]
-        width = self._intercept_widths[2]
-        if "xi" in rest:
-            parts.append(f"xi ~ Normal(0, {width:g}), cut at -1")
-        elif any(name.startswith("xi_") for name in rest):
-            parts.append(f"xi ~ Normal(0, {width:g}) at the mean covariates, with moderate slopes")
-        rest = [name for name in rest if not name.startswith("xi")]
+        shape = self._parameters.spec.free_shape
+        if shape and (of_shape := [name for name in rest if name.startswith(shape.name)]):
+            normal = f"{shape.name} ~ Normal(0, {shape.per_xi * self._intercept_widths.shape:g})"
+            if shape.name in of_shape:
+                parts.append(f"{normal}, cut at {shape.limits_in_words()}")
+            else:
+                parts.append(f"{normal} at the mean covariates, with moderate slopes")
+            rest = [name for name in rest if name not in of_shape]
         if rest:
             parts.append(f"wide on {', '.join(rest)}")
         return ("default: " if self.is_default else "") + "; ".join(parts)

@@ -2,61 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
+from evtbayes.core.predictors import Predictors
 from evtbayes.core.terms import Terms
-from evtbayes.densities.variate import Array, log_intensity, reduce_in_place
+from evtbayes.densities.variate import Array, reduce_in_place
 
 # Numbers in one block of work, which should stay in the processor's cache.
 _TILE = 48_000
-# A parameter fixed at 0. PyTensor refuses the bools that comparing a Python float gives.
-FIXED = np.float64(0)
-
-
-@dataclass(frozen=True)
-class Predictors:
-    """mu, log sigma and xi of each row of covariates, from the coefficients theta.
-
-    `bases` are those of mu, log sigma, xi, the log of a factor on both mu and sigma, and the log rate.
-    One without columns leaves its parameter at its offset; the first three otherwise start with ones.
-    """
-
-    bases: tuple[np.ndarray, ...]
-    offsets: tuple[Array, Array, Array] = (FIXED, FIXED, FIXED)  # a number, or one for each row
-    zero: float = 0.0  # the data's zero in standardised units, about which the factor scales
-
-    @cached_property
-    def blocks(self) -> list[slice]:
-        ends = np.cumsum([0, *(basis.shape[1] for basis in self.bases)]).tolist()
-        return [slice(*ends[i : i + 2]) for i in range(len(self.bases))]
-
-    @property
-    def size(self) -> int:
-        return self.blocks[-1].stop
-
-    @cached_property
-    def stationary(self) -> bool:
-        """Whether all values have one law; their rate may still change."""
-        constant = all(basis.shape[1] <= 1 for basis in self.bases[:3])
-        return constant and not self.bases[3].size and not np.ndim(self.offsets[0])
-
-    def __call__(self, theta: Sequence[Array], row: np.ndarray, xp: Any = np) -> list[Array]:
-        """A parameter without covariates comes back without an axis for the rows."""
-        result = []
-        for basis, block, offset in zip(self.bases, self.blocks, self.offsets, strict=False):
-            own = theta[block]
-            if np.ndim(offset):
-                offset = offset[row, None] if xp is np else offset[row]
-            result.append(
-                xp.dot(basis[row], xp.stack(own)) if len(own) > 1 else own[0] if len(own) else offset
-            )
-        if self.bases[3].size:
-            log_factor = xp.dot(self.bases[3][row], xp.stack(theta[self.blocks[3]]))
-            result[:2] = self.zero + (result[0] - self.zero) * xp.exp(log_factor), result[1] + log_factor
-        return result
 
 
 @dataclass(frozen=True)
@@ -75,6 +30,13 @@ class RateLikelihood:
         return total
 
 
+class Binding(NamedTuple):
+    """Values that must lie inside an end point, and their rows."""
+
+    values: np.ndarray
+    rows: np.ndarray
+
+
 class Likelihood:
     """The log-likelihood of standardised data, for batches of theta. A `power` under 1 discounts the data."""
 
@@ -87,12 +49,13 @@ class Likelihood:
     ) -> None:
         self.predictors, self.rate, self.power = predictors, rate, power
         self.terms = [group for group in terms if group.row.size]
-        if predictors.stationary:
-            self.first_alike = np.zeros(len(predictors.bases[1]), dtype=int)
-        else:
-            offset = np.broadcast_to(predictors.offsets[0], len(predictors.bases[1]))
-            _, first, same = np.unique(np.column_stack([*predictors.bases[:4], offset]), True, True, axis=0)
-            self.first_alike = first[same]  # for each row, the first with the same covariates
+        # For each row, the first with the same covariates.
+        self.first_alike = np.zeros(predictors.row_count, dtype=int)
+        if not predictors.stationary:
+            offset = np.broadcast_to(predictors.location.offset, predictors.row_count)
+            keys = np.column_stack([*(each.basis for each in predictors.of_values), offset])
+            _, first, same = np.unique(keys, return_index=True, return_inverse=True, axis=0)
+            self.first_alike = first[same]
         self._merged = [group.merged(self.first_alike[group.row]) for group in self.terms]
 
     def __call__(self, theta: Sequence[np.ndarray]) -> np.ndarray:
@@ -104,19 +67,15 @@ class Likelihood:
             for part, log_sigma, xi, t in self._tiles(group, theta):
                 total += group.weight[part] @ group.evaluate(log_sigma, xi, *t)
         if self.rate:
-            total += self.rate(theta[self.predictors.blocks[4]])
+            total += self.rate(theta[self.predictors.rate.block])
         return total if self.power == 1 else self.power * total
 
     def _summed_densities(self, group: Terms, theta: Sequence[np.ndarray]) -> np.ndarray:
-        """The hot loop. The log-intensity is linear in t, so it is needed only at the mean of t."""
-        sum_t, expected = np.zeros((2, len(theta[0])))
-        for part, _, _, (t,) in self._tiles(group, theta):
-            sum_t += group.weight[part] @ t
-            if group.kind == "last_point":
-                expected += group.weight[part] @ np.exp(np.negative(t, out=t), out=t)
-        _, log_sigma, xi = self.predictors(theta, group.row)
-        count = group.weight.sum()
-        return count * log_intensity(sum_t / count, log_sigma, xi) - expected
+        """The hot loop: without covariates, sigma and xi come out of the sum."""
+        total = -group.weight.sum() * theta[self.predictors.scale.intercept]
+        for part, _, xi, (t,) in self._tiles(group, theta):
+            total += group.standard.summed(group.weight[part], t, xi)
+        return total
 
     def pointwise(self, theta: Sequence[np.ndarray]) -> np.ndarray:
         """The share of each independent observation, without the rate's, as (observations, points)."""
@@ -143,14 +102,15 @@ class Likelihood:
             z *= precision
             yield part, log_sigma, xi, reduce_in_place(z, xi)
 
-    def binding_values(self, side: int) -> tuple[np.ndarray, np.ndarray]:
-        """Values, and their rows, that must lie inside the lower (side -1) or upper (1) end point."""
+    def binding(self, upper: bool) -> Binding:
+        """What the upper, or else the lower, end point must not cut off."""
         values, rows = [], []
         for group in self._merged:
-            if group.kind == "exposure" and side > 0:
+            if group.kind == "exposure" and upper:
                 continue
-            value = group.values[0 if side > 0 else -1]
-            binding = (group.weight > 0) & np.isfinite(value)
-            values.append(value[binding])
-            rows.append(group.row[binding])
-        return np.concatenate(values), np.concatenate(rows)
+            # An interval keeps some probability as long as its nearer end is inside.
+            nearest = group.values[0 if upper else -1]
+            binds = (group.weight > 0) & np.isfinite(nearest)
+            values.append(nearest[binds])
+            rows.append(group.row[binds])
+        return Binding(np.concatenate(values), np.concatenate(rows))

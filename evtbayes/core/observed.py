@@ -1,4 +1,4 @@
-"""The law of one value as it was recorded: given its rank, its threshold or its bounds."""
+"""The distribution of one value as it was recorded: given its rank, its threshold or its bounds."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -10,11 +10,12 @@ from evtbayes.core.distribution import Distribution
 from evtbayes.core.observations import Observations
 from evtbayes.densities import window
 from evtbayes.densities.variate import Array
+from evtbayes.families import FAMILIES
 
 
 @dataclass(frozen=True)
 class ObservedDistribution(ABC):
-    """Values are in the user's units and sign, and broadcast against the law's (rows, draws).
+    """Values are in the user's units and sign, and broadcast against the distribution's (rows, draws).
 
     A residual rises with the value, and follows `standard` whatever the parameters.
     """
@@ -22,48 +23,55 @@ class ObservedDistribution(ABC):
     distribution: Distribution
 
     @abstractmethod
-    def _cdf(self, t: Array) -> np.ndarray: ...
+    def _cdf(self, t: Array) -> np.ndarray:
+        """Of the Gumbel variate t."""
 
     @abstractmethod
-    def _quantile(self, p: Array) -> np.ndarray: ...
+    def _quantile(self, p: Array) -> np.ndarray:
+        """The inverse of `_cdf`."""
 
     @abstractmethod
-    def _log_density(self, t: Array) -> np.ndarray: ...
+    def _log_density(self, t: Array) -> np.ndarray:
+        """Of the Gumbel variate t."""
 
     @abstractmethod
-    def residual(self, x: Array) -> np.ndarray: ...
+    def residual(self, x: Array) -> np.ndarray:
+        """The value on the standard scale."""
 
     @abstractmethod
-    def value(self, residual: Array) -> np.ndarray: ...
+    def value(self, residual: Array) -> np.ndarray:
+        """The inverse of `residual`."""
 
     @abstractmethod
-    def standard(self) -> "ObservedDistribution": ...
+    def standard(self) -> "ObservedDistribution":
+        """The distribution of the residuals."""
 
     def draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """Random values."""
         return self.distribution.value(self._quantile(rng.random(shape)))
 
     def cdf(self, x: Array) -> np.ndarray:
+        """The probability of a smaller value."""
         p = self._cdf(self.distribution.variate(x))
         return p if self.distribution.sign > 0 else 1 - p
 
     def variate(self, p: Array) -> np.ndarray:
-        """The reduced variate of the p-quantile."""
+        """The Gumbel variate of the p-quantile."""
         return self._quantile(np.clip(p if self.distribution.sign > 0 else 1 - p, 1e-300, 1 - 1e-16))
 
     def quantile(self, p: Array) -> np.ndarray:
+        """The inverse of `cdf`."""
         return self.distribution.value(self.variate(p))
 
     def density(self, x: Array) -> np.ndarray:
+        """In the user's units."""
         t = self.distribution.variate(x)
-        return np.where(
-            np.isinf(t),
-            0.0,
-            np.exp(self._log_density(t) - self.distribution.xi * t) / self.distribution.sigma,
-        )
+        return np.where(np.isinf(t), 0.0, np.exp(self._log_density(t) + self.distribution.log_slope(x)))
 
 
 def _standard_gumbel(sign: int) -> Distribution:
-    return Distribution(np.zeros((1, 1)), np.ones((1, 1)), np.zeros((1, 1)), sign)
+    zero = np.zeros((1, 1))
+    return Distribution(family=FAMILIES["gumbel"], sign=sign, mu=zero, sigma=zero + 1, xi=zero)
 
 
 @dataclass(frozen=True)
@@ -96,7 +104,7 @@ class RankedValue(ObservedDistribution):
 
 @dataclass(frozen=True)
 class Excess(ObservedDistribution):
-    """A value whose reduced variate passed `start`. The residual is unit exponential."""
+    """A value whose variate passed `start`. The residual is unit exponential."""
 
     start: Array
 
@@ -124,7 +132,7 @@ class Excess(ObservedDistribution):
 
 @dataclass(frozen=True)
 class WindowedValue(ObservedDistribution):
-    """A value whose reduced variate fell between `low` and `high`. The residual is unit exponential."""
+    """A value whose variate fell between `low` and `high`. The residual is unit exponential."""
 
     low: Array
     high: Array
@@ -165,27 +173,28 @@ class WindowedValue(ObservedDistribution):
 
 def bounds_of(observations: Observations) -> np.ndarray | None:
     """What each value is known to have passed, or the two ends of its window in the inner scale's order."""
-    if (seen := observations.window) is not None:
-        return seen[:: observations.sign]
+    if (seen := observations.scheme.window) is not None:
+        return seen if observations.spec.sign > 0 else seen[::-1]
     return observations.row_thresholds[None, observations.rows] if observations.over_threshold else None
 
 
 def as_observed(
     observations: Observations, distribution: Distribution, bounds: np.ndarray | None, rank: int = 1
 ) -> ObservedDistribution:
+    """That of values with those `bounds_of`, or else of that rank."""
     if bounds is None:
         return RankedValue(distribution, rank)
     low, *high = (distribution.variate(ends[:, None]) for ends in bounds)
     if not high:
         return Excess(distribution, low)
-    is_gpd, at_bound = observations.parent == "gpd", np.log(2 * observations.values.size)
+    is_gpd, at_bound = not observations.spec.family.has_location, np.log(2 * observations.values.size)
     return WindowedValue(distribution, low, high[0], is_gpd, observations.direction, at_bound)
 
 
 def replicate(
     observations: Observations, distribution: Distribution, rng: np.random.Generator, count: int
 ) -> np.ndarray:
-    """New values, seen as these were but all exact, with a last axis for the `count` draws in `law`."""
+    """New values, seen as these were but all exact, with a last axis for the `count` draws."""
     values = observations.values
     if observations.kind != "top_k":
         return as_observed(observations, distribution, bounds_of(observations)).draw(

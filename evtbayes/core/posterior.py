@@ -34,12 +34,17 @@ class Candidate(NamedTuple):
     density: PosteriorDensity
     weight: float
 
+    @property
+    def problem(self) -> PosteriorDensity:
+        """The released name of `density`."""
+        return self.density
+
 
 @dataclass(eq=False)
 class Posterior:
     """`draws` and `stats` are (chains, draws, ...); `dims` names any further axes, and `coords` labels them.
 
-    For an average over thresholds, `problem` is the weightiest of the `candidates`, and the tail's
+    For an average over thresholds, `density` is the weightiest of the `candidates`, and the tail's
     observations are the peaks beyond the most extreme one, which every draw describes.
     """
 
@@ -54,7 +59,13 @@ class Posterior:
     candidates: tuple[Candidate, ...] = ()
 
     @property
+    def problem(self) -> PosteriorDensity | None:
+        """The released name of `density`."""
+        return self.density
+
+    @property
     def observations(self) -> Observations:
+        """Those that every draw describes."""
         return self.tail.observations
 
     @property
@@ -70,14 +81,14 @@ class Posterior:
     @cached_property
     def scalars(self) -> dict[str, np.ndarray]:
         """The draws of every single number, under names such as `mu[north]`."""
-        found = {}
+        by_label = {}
         for name, draws in self.named.items():
             for index in np.ndindex(draws.shape[:-1]):
                 labels = (
                     str(self.coords[dim][i]) for dim, i in zip(self.dims.get(name, ()), index, strict=True)
                 )
-                found[f"{name}[{', '.join(labels)}]" if index else name] = draws[index]
-        return found
+                by_label[f"{name}[{', '.join(labels)}]" if index else name] = draws[index]
+        return by_label
 
     def labelled(self, arrays: Mapping[str, np.ndarray]) -> xr.Dataset:
         """Arrays that start with (chains, draws). Further axes are a parameter's, or those of the data."""
@@ -91,6 +102,7 @@ class Posterior:
         )
 
     def need_density(self, what: str) -> PosteriorDensity:
+        """Refuses `what` for given draws."""
         if self.density is None:
             raise DataError(
                 f"{what} needs the model's likelihood and prior, and this fit has only its draws. "
@@ -99,5 +111,6 @@ class Posterior:
         return self.density
 
     def need_values(self, what: str) -> None:
+        """Refuses `what` for draws without data."""
         if not self.observations.values.size:
             raise DataError(f"{what} needs the data, and this fit has only draws; give from_draws observed=.")

@@ -1,17 +1,20 @@
-"""What the samplers and the optimiser work on."""
+"""The posterior density: what the samplers and the optimiser work on."""
 
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from evtbayes.checks import plural
 from evtbayes.core.frequency import counts_of
-from evtbayes.core.joint_prior import TRUNCATED, WIDE, Choice, JointPrior
+from evtbayes.core.joint_prior import Choice, JointPrior, Widths, default_widths
 from evtbayes.core.likelihood import Likelihood, RateLikelihood
 from evtbayes.core.observations import Observations
 from evtbayes.core.optimise import Optimum, maximise, settle
 from evtbayes.core.parameters import ParameterMap
+from evtbayes.core.regression import FormulaRegression
+from evtbayes.core.schemes import Excesses
 from evtbayes.core.starts import standard_units, starting_theta
 from evtbayes.core.tail_model import TailModel
 from evtbayes.core.target import Target
@@ -20,45 +23,67 @@ from evtbayes.core.transforms import NaturalTransform, choose_transform
 from evtbayes.errors import DataError
 
 _MANY_ROWS = 100
+VAGUE_SHAPE_WIDTH = 2.0
+
+
+class Peak(NamedTuple):
+    """The highest point of a log-density."""
+
+    target: Target
+    optimum: Optimum
+
+    @property
+    def theta(self) -> np.ndarray:
+        """As a column."""
+        return self.target.theta(self.optimum.point[:, None])
+
+
+class VagueMode(NamedTuple):
+    """What the data alone say."""
+
+    theta: np.ndarray  # as a column
+    deviations: np.ndarray
 
 
 class PosteriorDensity:
-    """The likelihood and prior of some observations, with the chart and the mode of their posterior.
+    """The likelihood and the prior of some observations, in coordinates that keep to the support.
 
     `widths` are those of the default prior.
     """
 
     def __init__(
-        self,
-        observations: Observations,
-        choice: Choice | None = None,
-        widths: Sequence[float] | None = None,
+        self, observations: Observations, choice: Choice | None = None, widths: Sequence[float] | None = None
     ) -> None:
-        self.observations, self.choice = observations, choice or {}
-        self.widths = tuple(widths or (TRUNCATED if observations.kind == "truncated" else WIDE))
-        check_spread(observations, sum(observations.free))
-        self.parameters = parameters = ParameterMap(observations, *map(float, standard_units(observations)))
-        self.tail = TailModel(observations, parameters)
+        self.observations, self.choice, scheme = observations, choice or {}, observations.scheme
+        self.widths = Widths(*widths) if widths else default_widths(observations)
+        check_spread(observations, observations.spec.parameter_count)
+        self.parameters = parameters = ParameterMap(observations, *standard_units(observations))
+        self.predictors, self.tail = (
+            parameters.predictors,
+            TailModel(observations, FormulaRegression(parameters)),
+        )
         rate = None
-        if observations.rate_years is not None and observations.rate_peaks is not None:
-            expected = self.tail.rate * observations.rate_years
-            rate = RateLikelihood(parameters.predictors.bases[4], observations.rate_peaks, expected)
-        terms = terms_of(observations, parameters.standardise)
+        if isinstance(scheme, Excesses) and scheme.rate:
+            expected = self.tail.rate * scheme.rate.years
+            rate = RateLikelihood(self.predictors.rate.basis, scheme.rate.peaks, expected)
         power = independent_share(observations)
-        self.likelihood = Likelihood(terms, parameters.predictors, rate, power)
+        self.likelihood = Likelihood(
+            terms_of(observations, parameters.standardise), self.predictors, rate, power
+        )
         self.counts = counts_of(observations, power)
 
     @cached_property
     def levels_off(self) -> bool:
         """Whether the likelihood tends to a constant in some direction, as it does under truncation."""
-        observations = self.observations
-        if observations.window is None:
+        spec, window = self.observations.spec, self.observations.scheme.window
+        if window is None:
             return False
-        low, high = self.parameters.standardise(observations.inner_ends(observations.window))
-        return bool(np.isfinite(high).any() or (low > (0 if observations.parent == "gpd" else -np.inf)).any())
+        low, high = self.parameters.standardise(spec.inner_ends(window))
+        return bool(np.isfinite(high).any() or (low > (-np.inf if spec.family.has_location else 0)).any())
 
     @cached_property
     def prior(self) -> JointPrior:
+        """The chosen prior, as a density on theta."""
         return JointPrior(
             self.choice, self.parameters, self.widths, lambda: self.tail.exceedance_rate("year")
         )
@@ -70,19 +95,24 @@ class PosteriorDensity:
 
     @cached_property
     def start(self) -> np.ndarray:
+        """A theta to search from."""
         return starting_theta(self.observations, self.parameters)
+
+    def target_of(self, likelihood: Likelihood) -> Target:
+        """The log-posterior under some likelihood: this one, or one of a part of the data."""
+        prior, limits = self.prior, self.observations.spec.shape_limits
+        return Target(
+            likelihood, choose_transform(likelihood, limits, prior.shape_range, prior.bounds), prior.logp
+        )
 
     @cached_property
     def target(self) -> Target:
         """The log-posterior."""
-        prior = self.prior
-        return Target(
-            self.likelihood, choose_transform(self.likelihood, prior.shape_range, prior.bounds), prior.logp
-        )
+        return self.target_of(self.likelihood)
 
     @cached_property
     def mode(self) -> Optimum:
-        """The posterior's mode and its normal approximation, in the chart's coordinates."""
+        """The posterior's mode and its normal approximation, in the transform's coordinates."""
         target = self.target
         with np.errstate(all="ignore"):
             start = target.transform.encode(self.start)
@@ -90,73 +120,68 @@ class PosteriorDensity:
                 drawn = self.prior.draw(np.random.default_rng(0), 200)
                 starts = np.array([target.transform.encode(theta) for theta in drawn.T]).T
                 start = starts[:, np.argmax(target(starts))]
-        smooth = self.prior.is_default and self.parameters.predictors.stationary
+        smooth = self.prior.is_default and self.predictors.stationary
         mode = maximise(target, start, rough=smooth)
         if mode.value == -np.inf:
             raise DataError("The prior has no mass where the data can be. Is it in the data's units?")
         return mode if smooth and mode.converged else settle(target, mode)
 
     @cached_property
-    def vague_mode(self) -> tuple[np.ndarray, np.ndarray]:
-        """theta, as a column, and its deviations under a prior that says next to nothing, even of xi."""
-        twin = PosteriorDensity(self.observations, {}, (*self.widths[:2], 2.0))
+    def vague_mode(self) -> VagueMode:
+        """The mode under a prior that says next to nothing, even of xi."""
+        twin = PosteriorDensity(self.observations, {}, self.widths._replace(shape=VAGUE_SHAPE_WIDTH))
         theta, point, root = twin.target.theta, twin.mode.point[:, None], twin.mode.root
-        return theta(point), np.linalg.norm(theta(point + root) - theta(point - root), axis=1) / 2
+        return VagueMode(theta(point), np.linalg.norm(theta(point + root) - theta(point - root), axis=1) / 2)
 
     @cached_property
-    def likelihood_optimum(self) -> tuple[Target, Optimum]:
-        """The log-likelihood and its maximum; or, not `converged`, the highest point that was reached."""
-        target, shape = (
-            Target(self.likelihood, choose_transform(self.likelihood)),
-            self.parameters.predictors.blocks[2],
-        )
-        found = []
-        for xi in (None, 0.0, 0.7, -0.3) if shape.stop > shape.start else (None,):
+    def likelihood_peak(self) -> Peak:
+        """The maximum of the likelihood; or, not `converged`, the highest point that was reached."""
+        limits, shape, peaks = self.observations.spec.shape_limits, self.predictors.shape, []
+        target = Target(self.likelihood, choose_transform(self.likelihood, limits, limits))
+        for xi in (None, 0.0, 0.7, -0.3) if shape.size else (None,):
             theta = self.start.copy()
             if xi is not None:
-                theta[shape.start] = xi
+                theta[shape.intercept] = xi
             with np.errstate(all="ignore"):
-                found.append(maximise(target, target.transform.encode(theta)))
-            if found[-1].converged:
-                return self.in_natural_coordinates(target, found[-1]) or (target, found[-1])
-        return target, max(found, key=lambda optimum: optimum.value)
+                peaks.append(peak := Peak(target, maximise(target, target.transform.encode(theta))))
+            if peak.optimum.converged:
+                return self.in_natural_coordinates(peak) or peak
+        return max(peaks, key=lambda peak: peak.optimum.value)
 
-    def in_natural_coordinates(self, target: Target, optimum: Optimum) -> tuple[Target, Optimum] | None:
+    def in_natural_coordinates(self, peak: Peak) -> Peak | None:
         """The same density over theta itself, where that is the smoother and has a regular optimum.
 
-        The limits of xi are those of whichever row binds, so with many rows the chart is all kinks, and
-        costly.
+        The limits of xi are those of whichever row binds, so with many rows the transform is all kinks.
         """
-        predictors, has_prior = self.parameters.predictors, target.log_prior is not None
-        if (
-            predictors.stationary
-            or self.observations.row_count <= _MANY_ROWS
-            or (has_prior and self.prior.bounds)
-        ):
+        log_prior, observations = peak.target.log_prior, self.observations
+        if self.predictors.stationary or observations.row_count <= _MANY_ROWS:
             return None
-        theta = target.theta(optimum.point[:, None])
-        if np.min(predictors(list(theta), self.observations.rows)[2]) < -0.5:
+        if (log_prior and self.prior.bounds) or np.min(
+            self.predictors.shape(list(peak.theta), observations.rows)
+        ) < -0.5:
             return None
-        transform = NaturalTransform(self.likelihood, self.prior.shape_range if has_prior else (-1.0, np.inf))
-        natural = Target(self.likelihood, transform, target.log_prior)
-        found = maximise(natural, theta[:, 0])
-        return (natural, found) if found.converged else None
+        shape_range = self.prior.shape_range if log_prior else observations.spec.shape_limits
+        natural = Target(self.likelihood, NaturalTransform(self.likelihood, shape_range), log_prior)
+        optimum = maximise(natural, peak.theta[:, 0])
+        return Peak(natural, optimum) if optimum.converged else None
 
     @cached_property
     def unit_terms(self) -> np.ndarray:
-        """What turns each observation's log-likelihood from standardised units into the data's."""
-        parameters, groups = self.parameters, self.likelihood.terms
+        """What turns each observation's log-likelihood from standard units into the data's."""
+        location, groups = self.predictors.location, self.likelihood.terms
         total = np.zeros(max(group.unit.max() for group in groups) + 1)
         for group in groups:
             if group.is_density:
-                log_x = parameters.sign * (parameters.centre + parameters.scale * group.values[0])
-                np.add.at(total, group.unit, -np.log(parameters.scale) - parameters.family.log * log_x)
+                stretch = self.observations.spec.family.log_stretch(
+                    location.origin + location.unit * group.values[0]
+                )
+                np.add.at(total, group.unit, -np.log(self.parameters.scale) - stretch)
         return total
 
     @cached_property
     def of_single_values(self) -> "PosteriorDensity":
-        """For declustered peaks, the problem of all exceedances."""
-        every = self.observations.all_exceedances
+        """For declustered peaks, the density for all exceedances."""
+        every = self.observations.peaks.all_exceedances if self.observations.over_threshold else None
         return self if every is None else PosteriorDensity(every, self.choice, self.widths)
 
 
@@ -166,9 +191,9 @@ def independent_share(observations: Observations) -> float:
     Their likelihood is raised to this power. One from the scores alone would miss that long clusters are high
     too.
     """
-    if observations.cluster is None:
+    if not observations.over_threshold or observations.peaks.cluster is None:
         return 1.0
-    sizes = np.bincount(observations.cluster)
+    sizes = np.bincount(observations.peaks.cluster)
     return float(sizes.sum() / (sizes @ sizes))
 
 

@@ -1,13 +1,21 @@
 """The built-in priors' densities. `evtbayes.priors` builds them from a user's arguments."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from evtbayes.densities.variate import Array
+
+# The priors that are saved as their fields, by their name in a file.
+SAVED_PRIORS: dict[str, type] = {}
+
+
+def saved_as[T](name: str) -> Callable[[type[T]], type[T]]:
+    """Registers a dataclass of a prior, so that it saves and loads. The name can never change."""
+    return lambda prior: SAVED_PRIORS.setdefault(name, prior)
 
 
 class Marginal(ABC):
@@ -22,11 +30,15 @@ class Marginal(ABC):
         """The log-density within `support`, up to a constant."""
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray: ...
+    def draw(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """Random values."""
 
 
+@saved_as("Normal")
 @dataclass(frozen=True)
 class Normal(Marginal):
+    """For any parameter."""
+
     mean: float
     sd: float
 
@@ -37,8 +49,11 @@ class Normal(Marginal):
         return rng.normal(self.mean, self.sd, count)
 
 
+@saved_as("LogNormal")
 @dataclass(frozen=True)
 class LogNormal(Marginal):
+    """For a positive parameter."""
+
     median: float
     log_sd: float
     support = (0.0, np.inf)
@@ -50,8 +65,11 @@ class LogNormal(Marginal):
         return self.median * rng.lognormal(0, self.log_sd, count)
 
 
+@saved_as("MartinsStedinger")
 @dataclass(frozen=True)
 class MartinsStedinger(Marginal):
+    """Beta(9, 6), for xi between -0.5 and 0.5."""
+
     support = (-0.5, 0.5)
 
     def logp(self, x: Array, xp: Any) -> Array:
@@ -61,8 +79,11 @@ class MartinsStedinger(Marginal):
         return rng.beta(9, 6, count) - 0.5
 
 
+@saved_as("PenalisedComplexity")
 @dataclass(frozen=True)
 class PenalisedComplexity(Marginal):
+    """For xi: its distance from the exponential tail is exponential."""
+
     rate: float
     support = (-1.0, 1.0)
 
@@ -74,9 +95,10 @@ class PenalisedComplexity(Marginal):
         return 2 * distance / (distance + np.sqrt(distance**2 + 4))
 
 
+@saved_as("ColesTawn")
 @dataclass(frozen=True)
 class ColesTawn:
-    """Gamma laws for the first return level and for each step to the next."""
+    """Gamma distributions for the first return level and for each step to the next."""
 
     periods: Sequence[float]
     shapes: Sequence[float]

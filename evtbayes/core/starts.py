@@ -1,77 +1,93 @@
-"""Units for the data, and classical estimates to start a search from."""
+"""Standard units for the data, and classical estimates to start a search from."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from evtbayes.classical import gev_pwm, gpd_pwm, gumbel_pwm, weissman
+from evtbayes.classical import weissman
 from evtbayes.core.observations import Observations
 from evtbayes.core.parameters import ParameterMap
 from evtbayes.densities.variate import expand
 from evtbayes.errors import DataError, FitError
+from evtbayes.families import FAMILIES
+from evtbayes.families.family import Start
 
-_LEAST_XI = -0.6
+
+class Units(NamedTuple):
+    """A centre and a scale of the order of mu and sigma, however heavy the tail."""
+
+    centre: float
+    scale: float
 
 
-def units_of_blocks(inner: np.ndarray, blocks: float) -> tuple[float, float]:
+def units_of_blocks(inner: np.ndarray, blocks: float) -> Units:
     """The level passed about every second block, and its height above that passed thrice a block."""
     descending = -np.sort(-inner[~np.isnan(inner)])
     centre, low = (descending[min(int(rate * max(blocks, 1)), descending.size - 1)] for rate in (0.5, 3))
-    return centre, centre - low or descending[0] - descending[-1]
+    return Units(float(centre), float(centre - low or descending[0] - descending[-1]))
 
 
 def _excesses(observations: Observations) -> np.ndarray:
     return observations.direction * (observations.values - observations.row_thresholds[observations.rows])
 
 
-def standard_units(observations: Observations) -> tuple[float, float]:
-    """A centre and a scale of the order of mu and sigma, however heavy the tail."""
-    inner = observations.inner(observations.gauged)
-    if observations.threshold is None:
-        return units_of_blocks(inner, len(inner))
-    start, excesses = observations.direction * observations.threshold, _excesses(observations)
+def _inner_values(observations: Observations) -> np.ndarray:
+    """The gauged values on the inner scale. A censored 0 has no logarithm, so its limit stands for it."""
+    spec, gauged = observations.spec, observations.gauged
+    _, at_most = observations.interval[:, : len(gauged)]
+    return np.where(np.isinf(inner := spec.inner(gauged)), spec.inner(at_most), inner)
+
+
+def standard_units(observations: Observations) -> Units:
+    """Those in which theta is of order 1."""
+    if (threshold := observations.scheme.threshold) is None:
+        return units_of_blocks(_inner_values(observations), len(observations.gauged))
+    start, excesses = float(observations.direction * threshold), _excesses(observations)
     if observations.kind != "process":
-        return start, float(np.median(excesses[excesses > 0]))
-    return units_of_blocks(start + np.append(excesses, 0), observations.years or 1)
+        return Units(start, float(np.median(excesses[excesses > 0])))
+    return units_of_blocks(start + np.append(excesses, 0), observations.scheme.years or 1)
 
 
-def _closed_form(
-    observations: Observations, parameters: ParameterMap, standard: np.ndarray
-) -> tuple[float, ...]:
-    """mu, sigma and xi, in standardised units."""
-    has_shape = observations.free[2]
-    if observations.threshold is not None:
+def _closed_form(observations: Observations, parameters: ParameterMap, standard: np.ndarray) -> Start:
+    """In standard units."""
+    spec = observations.spec
+    if observations.scheme.threshold is not None:
         excesses = _excesses(observations) / parameters.scale
-        found = gpd_pwm(excesses) if has_shape else None
-        sigma, xi = (found.sigma, max(found.xi, _LEAST_XI)) if found else (excesses.mean(), 0.0)
+        _, sigma, xi = start = FAMILIES["gpd" if spec.free_shape else "exponential"].start(excesses)
         if observations.kind != "process":
-            return 0.0, sigma, xi
-        log_rate = np.log(excesses.size / (observations.years or 1))
-        threshold = parameters.standardise(observations.inner(observations.row_thresholds)).mean()
-        return threshold + sigma * expand(log_rate, xi), sigma * np.exp(xi * log_rate), xi
+            return start
+        log_rate = np.log(excesses.size / (observations.scheme.years or 1))
+        threshold = parameters.standardise(spec.inner(observations.row_thresholds)).mean()
+        return Start(threshold + sigma * expand(log_rate, xi), sigma * np.exp(xi * log_rate), xi)
     if observations.kind == "top_k" and len(standard) < 10 and standard.shape[1] > 1:
         # Pooled, the blocks are one longer block.
         pooled = weissman(standard[~np.isnan(standard)])
-        return float(pooled.loc - pooled.scale * np.log(len(standard))), float(pooled.scale), 0.0
-    found = (gev_pwm if has_shape else gumbel_pwm)(standard.reshape(len(standard), -1)[:, 0])
-    return found.mu, found.sigma, max(found.xi, _LEAST_XI)
+        return Start(float(pooled.loc - pooled.scale * np.log(len(standard))), float(pooled.scale))
+    family = spec.family if spec.fixed_xi is None else FAMILIES["gumbel"]
+    return family.start(standard.reshape(len(standard), -1)[:, 0])
 
 
 def starting_theta(observations: Observations, parameters: ParameterMap) -> np.ndarray:
-    theta, predictors = np.zeros(len(parameters)), parameters.predictors
-    standard, location = parameters.standardise(observations.inner(observations.gauged)), predictors.blocks[0]
-    if location.stop > 1 and (observations.thresholds is not None or not observations.over_threshold):
-        # Least squares takes the trend out, which would otherwise pass for a short tail.
-        guide, basis = standard.reshape(len(standard), -1)[:, 0], predictors.bases[0]
-        if observations.thresholds is not None:
-            guide = parameters.standardise(observations.inner(observations.thresholds))
-        else:
-            basis = basis[observations.rows[: len(guide)]]
-        theta[1 : location.stop] = np.linalg.lstsq(basis, guide)[0][1:]
-        if not observations.over_threshold:
-            standard = (standard.T - basis[:, 1:] @ theta[1 : location.stop]).T
+    """Moment estimates, after a least-squares trend in the location."""
+    theta, predictors, thresholds = (
+        np.zeros(len(parameters)),
+        parameters.predictors,
+        observations.scheme.thresholds,
+    )
+    standard, location = parameters.standardise(_inner_values(observations)), predictors.location
+    slopes = slice(location.intercept + 1, location.block.stop)
+    # A trend that is left in would pass for a short tail.
+    if location.size > 1 and thresholds is not None:
+        guide = parameters.standardise(observations.spec.inner(thresholds))
+        theta[slopes] = np.linalg.lstsq(location.basis, guide)[0][1:]
+    elif location.size > 1 and not observations.over_threshold:
+        basis = location.basis[observations.rows[: len(standard)]]
+        theta[slopes] = np.linalg.lstsq(basis, standard.reshape(len(standard), -1)[:, 0])[0][1:]
+        standard = (standard.T - basis[:, 1:] @ theta[slopes]).T
     try:
-        mu, sigma, xi = _closed_form(observations, parameters, standard)
+        start = _closed_form(observations, parameters, standard)
     except (FitError, DataError):
-        mu, sigma, xi = 0.0, 1.0, 0.0
-    for block, value in zip(predictors.blocks, (mu, np.log(sigma), xi), strict=False):
-        theta[block][:1] = value
+        start = Start(0.0, 1.0)
+    theta[location.block][:1], theta[predictors.scale.intercept] = start.mu, np.log(start.sigma)
+    theta[predictors.shape.block][:1] = start.xi
     return theta

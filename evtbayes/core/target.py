@@ -26,13 +26,14 @@ class Target:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def theta(self, u: np.ndarray) -> np.ndarray:
+        """The coefficients at the points u, both as (parameters, points)."""
         with np.errstate(all="ignore"):
-            return np.hstack([np.array(self.transform.decode(list(part))[0]) for part in self._split(u)])
+            return np.hstack([np.array(self.transform.decode(list(part)).theta) for part in self._split(u)])
 
     def _split(self, u: np.ndarray) -> list[np.ndarray]:
-        # With covariates a chart holds a number for every row and point.
+        # With covariates a transform holds a number for every row and point.
         predictors = self.likelihood.predictors
-        step = 4096 if predictors.stationary else max(8, 2**17 // len(predictors.bases[1]))
+        step = 4096 if predictors.stationary else max(8, 2**17 // predictors.row_count)
         return [u[:, start : start + step] for start in range(0, u.shape[1], step)]
 
     def _log_density(self, u: np.ndarray) -> np.ndarray:
@@ -43,6 +44,6 @@ class Target:
                 value += self.log_prior(theta) + log_jacobian
             elif isinstance(self.transform, NaturalTransform):
                 value += log_jacobian  # 0, or -inf outside the limits of xi
-        # Only overflow, or a prior's wall, gives a value that is not finite.
-        resolved = theta[self.likelihood.predictors.blocks[1].start] > _LEAST_LOG_SIGMA
+        # Only overflow, or a prior's bound, gives a value that is not finite.
+        resolved = theta[self.likelihood.predictors.scale.intercept] > _LEAST_LOG_SIGMA
         return np.where(np.isfinite(value) & resolved, value, -np.inf)

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import scipy
 
 from evtbayes.core.observations import Observations
-from evtbayes.densities.variate import Array, count_above, log_intensity
-from evtbayes.densities.window import gev_log_window, gpd_log_window
+from evtbayes.core.schemes import PoissonPoints
+from evtbayes.densities.standard import EXPONENTIAL, GUMBEL, Standard
+from evtbayes.densities.variate import Array, count_above
+from evtbayes.densities.window import gpd_log_window
+
+type TermKind = Literal["density", "window", "exposure", "some_point", "last_points"]
 
 
 def _log_count(low: Array, high: Array, xp: Any) -> Array:
@@ -29,38 +33,33 @@ def _lowest_points(low: Array, high: Array, ties: int, xp: Any) -> Array:
 class Terms:
     """Terms of one kind, with the tail of interest on top."""
 
-    kind: str
+    kind: TermKind
     values: np.ndarray  # (1, terms), or (2, terms) for the ends of intervals
-    weight: np.ndarray
     row: np.ndarray  # of the covariates
     unit: np.ndarray  # the independent observation that the term belongs to
+    weight: np.ndarray
+    standard: Standard = GUMBEL
     ties: int = 1
-
-    @classmethod
-    def of(
-        cls, kind: str, values: np.ndarray, row: np.ndarray, unit: np.ndarray, weight: Array = 1.0
-    ) -> "Terms":
-        return cls(kind, np.atleast_2d(values), np.broadcast_to(weight, row.shape), row, unit)
 
     @property
     def is_density(self) -> bool:
-        return self.kind in ("point", "last_point")
+        """Whether the terms have the units of one over the data's."""
+        return self.kind == "density"
 
     def evaluate(self, log_sigma: Array, xi: Array, *t: Array, xp: Any = np) -> Array:
         """The terms before weighting, from the reduced variates of `values`."""
-        match self.kind:
-            case "point":  # a GPD excess, or a point of the process that is not the lowest of its block
-                return log_intensity(t[0], log_sigma, xi)
-            case "last_point":  # a block maximum, or the lowest of a block's k largest
-                return log_intensity(t[0], log_sigma, xi) - xp.exp(-t[0])
-            case "exposure":  # years (the weight) spent watching for points above a threshold
-                return -xp.exp(-t[0])
-            case "some_point":  # a point of the process, somewhere in an interval
-                return _log_count(t[0], t[1], xp)
-            case "last_points":  # the lowest of a block's k largest, which share an interval
-                return _lowest_points(t[0], t[1], self.ties, xp)
-        # Censoring with a positive weight, truncation with a negative one.
-        return {"gev_window": gev_log_window, "gpd_window": gpd_log_window}[self.kind](t[0], t[1], xp)
+        match self.kind, t:
+            case "density", (exact,):
+                return self.standard.log_density(exact, log_sigma, xi, xp)
+            case "window", (low, high):  # censoring with a positive weight, truncation with a negative one
+                return self.standard.log_window(low, high, xi, xp)
+            case "exposure", (threshold,):  # years (the weight) spent watching for points above it
+                return -xp.exp(-threshold)
+            case "some_point", (low, high):  # a point of the process, somewhere in an interval
+                return _log_count(low, high, xp)
+            case "last_points", (low, high):  # the lowest of a block's k largest, which share an interval
+                return _lowest_points(low, high, self.ties, xp)
+        raise ValueError(f"No term {self.kind!r} takes {len(t)} variates.")
 
     def merged(self, row: np.ndarray) -> "Terms":
         """The same sum with equal terms added up: records are rounded, so most of them tie."""
@@ -72,25 +71,27 @@ class Terms:
         return replace(self, values=values[:, first], weight=weight, row=row[first], unit=self.unit[:0])
 
 
-# The kinds of term for an exact value, and for one in an interval.
-_KINDS = {
-    "gev": ("last_point", "gev_window"),
-    "gpd": ("point", "gpd_window"),
-    "process": ("point", "some_point"),
-}
-
-
 def value_terms(
-    parent: str, interval: np.ndarray, row: np.ndarray, unit: np.ndarray, window: np.ndarray | None = None
+    standard: Standard,
+    interval: np.ndarray,
+    row: np.ndarray,
+    unit: np.ndarray,
+    window: np.ndarray | None = None,
 ) -> list[Terms]:
-    """Draws of `parent` that lie in an `interval`, and were seen only because they fell in a `window`."""
-    (density, mass), exact = _KINDS[parent], interval[0] == interval[1]
+    """Values that lie in an `interval`, and were seen only because they fell in a `window`."""
+    exact, ones = interval[0] == interval[1], np.ones(row.size)
     interval = interval if window is None else np.clip(interval, *window)
-    return [
-        Terms.of(density, interval[0, exact], row[exact], unit[exact]),
-        Terms.of(mass, interval[:, ~exact], row[~exact], unit[~exact]),
-        *([] if window is None else [Terms.of(mass, window, row, unit, -1.0)]),
+    terms = [
+        Terms("density", interval[:1, exact], row[exact], unit[exact], ones[exact], standard),
+        Terms("window", interval[:, ~exact], row[~exact], unit[~exact], ones[~exact], standard),
     ]
+    return terms if window is None else [*terms, Terms("window", window, row, unit, -ones, standard)]
+
+
+def point_terms(interval: np.ndarray, row: np.ndarray, unit: np.ndarray) -> list[Terms]:
+    """Points of the Poisson process of extremes, whose intensity is that of the GPD's density."""
+    exact, inexact = value_terms(EXPONENTIAL, interval, row, unit)
+    return [exact, replace(inexact, kind="some_point")]
 
 
 def ranked_terms(interval: np.ndarray, row: np.ndarray) -> list[Terms]:
@@ -101,27 +102,28 @@ def ranked_terms(interval: np.ndarray, row: np.ndarray) -> list[Terms]:
     # Values in the last one's interval cannot be told from those that did not make the list.
     lowest = (interval == last[..., None]).all(axis=0) & (last[0] < last[1])[:, None]
     lowest[blocks, final] = True
-    ties, block = lowest.sum(axis=1), np.nonzero(present & ~lowest)[0]
+    ties, (block, _) = lowest.sum(axis=1), np.nonzero(present & ~lowest)
     alone = ties == 1
-    terms = value_terms("gev", last[:, alone], row[alone], blocks[alone])
+    terms = value_terms(GUMBEL, last[:, alone], row[alone], blocks[alone])
     for count in np.unique(ties[~alone]).tolist():
         tied = ties == count
-        terms.append(replace(Terms.of("last_points", last[:, tied], row[tied], blocks[tied]), ties=count))
-    return terms + value_terms("process", interval[:, present & ~lowest], row[block], block)
+        terms.append(
+            Terms("last_points", last[:, tied], row[tied], blocks[tied], np.ones(tied.sum()), ties=count)
+        )
+    return terms + point_terms(interval[:, present & ~lowest], row[block], block)
 
 
 def terms_of(observations: Observations, standardise: Callable[[np.ndarray], np.ndarray]) -> list[Terms]:
     """The whole log-likelihood. `standardise` takes values on the inner scale."""
-    rows, window = observations.rows, observations.window
-    interval = standardise(observations.inner_ends(observations.interval))
+    rows, scheme, spec = observations.rows, observations.scheme, observations.spec
+    interval = standardise(spec.inner_ends(observations.interval))
     if observations.kind == "top_k":
         return ranked_terms(interval, rows)
-    if observations.kind == "process":
-        stretch, thresholds = observations.stretch, observations.inner(observations.row_thresholds)
-        assert stretch is not None
-        watched = Terms.of(
-            "exposure", standardise(thresholds), np.arange(stretch.size), stretch, observations.exposure
+    if isinstance(scheme, PoissonPoints):
+        thresholds = standardise(spec.inner(observations.row_thresholds))[None]
+        watched = Terms(
+            "exposure", thresholds, np.arange(scheme.stretch.size), scheme.stretch, scheme.exposure
         )
-        return [*value_terms("process", interval, rows, stretch[rows]), watched]
-    window = None if window is None else standardise(observations.inner_ends(window))
-    return value_terms(observations.parent, interval, rows, np.arange(rows.size), window)
+        return [*point_terms(interval, rows, scheme.stretch[rows]), watched]
+    window = None if scheme.window is None else standardise(spec.inner_ends(scheme.window))
+    return value_terms(spec.family.standard, interval, rows, np.arange(rows.size), window)

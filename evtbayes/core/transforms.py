@@ -1,4 +1,4 @@
-"""Charts: the coordinate maps put together for a whole model, from free coordinates u to theta."""
+"""Transforms from free coordinates u to theta, under which the data cannot leave the support."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
@@ -10,11 +10,15 @@ from evtbayes.core.coordinates import (
     from_interval,
     from_reach,
     from_span,
-    shape_limits,
+    least_shape,
+    maximum_over_rows,
+    most_shape,
     to_interval,
 )
 from evtbayes.core.likelihood import Likelihood
 from evtbayes.densities.variate import Array, reduce
+
+type Limits = tuple[float, float]
 
 
 class Bound(NamedTuple):
@@ -25,9 +29,18 @@ class Bound(NamedTuple):
     high: float
 
 
+class Decoded(NamedTuple):
+    """theta, and the log-Jacobian of the map to it."""
+
+    theta: list[Array]
+    log_jacobian: Array
+
+
 class Transform(Protocol):
-    def decode(self, u: Sequence[Array], xp: Any = np) -> tuple[list[Array], Array]:
-        """theta and the log-Jacobian."""
+    """A map both ways between coordinates and theta."""
+
+    def decode(self, u: Sequence[Array], xp: Any = np) -> Decoded:
+        """From coordinates, each an array of points or a PyTensor variable."""
 
     def encode(self, theta: np.ndarray) -> np.ndarray:
         """The coordinates of one theta, moved inside the support if need be."""
@@ -50,34 +63,71 @@ def _inside(value: float, low: float, high: float) -> float:
     return min(max(value, low + margin), high - margin)
 
 
+class Support:
+    """What it takes to keep the data between the end points, whatever the covariates."""
+
+    def __init__(self, likelihood: Likelihood, family_limits: Limits) -> None:
+        self._predictors, (self._lowest_xi, self._highest_xi) = likelihood.predictors, family_limits
+        self.upper, self.lower = likelihood.binding(upper=True), likelihood.binding(upper=False)
+
+    def _scores(self, upper: bool, theta: Sequence[Array], xp: Any) -> tuple[Array, Array]:
+        """(x - mu) / sigma and xi, for the values that one end point must not cut off."""
+        values, rows = self.upper if upper else self.lower
+        mu, log_sigma, xi = self._predictors(theta, rows, xp)
+        return ((values[:, None] if xp is np else values) - mu) * xp.exp(-log_sigma), xi
+
+    def shape_limits(self, theta: Sequence[Array], xp: Any = np) -> tuple[Array, Array]:
+        """The range of xi's intercept, given a theta in which it is 0."""
+        (high_z, high_xi), (low_z, low_xi) = self._scores(True, theta, xp), self._scores(False, theta, xp)
+        least = maximum_over_rows(least_shape(high_z, self._lowest_xi, xp) - high_xi, xp)
+        return least, -maximum_over_rows(low_xi - most_shape(low_z, self._highest_xi, xp), xp)
+
+    def least_scale(self, theta: Sequence[Array], xp: Any = np) -> Array:
+        """For a fixed xi, the factor on sigma that would put the end point on the outermost value."""
+        z, xi = self._scores(self._predictors.shape.offset < 0, theta, xp)
+        return xp.maximum(maximum_over_rows(-xi * z, xp), 0.0)
+
+
 class EndsTransform:
     """Without covariates: the reduced variates of the outermost values, xi, and any rate's coefficients."""
 
-    def __init__(self, likelihood: Likelihood, shape_range: tuple[float, float]) -> None:
-        self._has_mu, _, self._has_xi = (basis.shape[1] for basis in likelihood.predictors.bases[:3])
-        self._size, self._fixed_xi = likelihood.predictors.blocks[2].stop, likelihood.predictors.offsets[2]
-        self._smallest = float(likelihood.binding_values(-1)[0].min())
-        self._largest = float(likelihood.binding_values(1)[0].max())
-        self._shape_range = shape_range
+    def __init__(self, likelihood: Likelihood, shape_range: Limits) -> None:
+        self._predictors, self._shape_range = likelihood.predictors, shape_range
+        self._smallest = float(likelihood.binding(upper=False).values.min())
+        self._largest = float(likelihood.binding(upper=True).values.max())
 
-    def decode(self, u: Sequence[Array], xp: Any = np) -> tuple[list[Array], Array]:
-        xi, stretch = self._fixed_xi, 0.0
-        if self._has_xi:
-            xi, stretch = to_interval(u[self._size - 1], *self._shape_range, xp)
-        if self._has_mu:
-            *theta, log_jacobian = from_span(u[0], u[1], xi, self._smallest, self._largest, xp)
+    def decode(self, u: Sequence[Array], xp: Any = np) -> Decoded:
+        """See `Transform`."""
+        location, scale, shape = self._predictors.location, self._predictors.scale, self._predictors.shape
+        theta, xi, stretch = list(u), shape.offset, 0.0
+        if shape.size:
+            xi, stretch = to_interval(u[shape.intercept], *self._shape_range, xp)
+            theta[shape.intercept] = xi
+        if location.size:
+            ends = u[location.intercept], u[scale.intercept]
+            theta[location.intercept], log_sigma, log_jacobian = from_span(
+                *ends, xi, self._smallest, self._largest, xp
+            )
         else:
-            *theta, log_jacobian = from_reach(u[0], xi, self._largest, xp)
-        return [*theta, *[xi] * self._has_xi, *u[self._size :]], log_jacobian + stretch
+            log_sigma, log_jacobian = from_reach(u[scale.intercept], xi, self._largest, xp)
+        theta[scale.intercept] = log_sigma
+        return Decoded(theta, log_jacobian + stretch)
 
     def encode(self, theta: np.ndarray) -> np.ndarray:
-        mu = theta[0] if self._has_mu else 0.0
-        xi = _inside(theta[self._size - 1], *self._shape_range) if self._has_xi else self._fixed_xi
-        ends = np.array([self._smallest, self._largest]) - mu
-        sigma = max(np.exp(theta[self._has_mu]), 1.05 * (-xi * ends).max())
-        a, b = reduce(ends / sigma, xi)
-        u = [a, np.log(b - a)] if self._has_mu else [np.log(b)]
-        return np.array([*u, *[from_interval(xi, *self._shape_range)] * self._has_xi, *theta[self._size :]])
+        """See `Transform`."""
+        location, scale, shape = self._predictors.location, self._predictors.scale, self._predictors.shape
+        u, xi = theta.copy(), shape.offset
+        if shape.size:
+            xi = _inside(theta[shape.intercept], *self._shape_range)
+            u[shape.intercept] = from_interval(xi, *self._shape_range)
+        ends = np.array([self._smallest, self._largest]) - (theta[location.intercept] if location.size else 0)
+        sigma = max(np.exp(theta[scale.intercept]), 1.05 * (-xi * ends).max())
+        low, high = reduce(ends / sigma, xi)
+        if location.size:
+            u[location.intercept], u[scale.intercept] = low, np.log(high - low)
+        else:
+            u[scale.intercept] = np.log(high)
+        return u
 
 
 class ShapeLastTransform:
@@ -87,27 +137,26 @@ class ShapeLastTransform:
     """
 
     def __init__(
-        self, likelihood: Likelihood, shape_range: tuple[float, float], bounds: Sequence[Bound]
+        self, likelihood: Likelihood, family_limits: Limits, shape_range: Limits, bounds: Sequence[Bound]
     ) -> None:
-        self._predictors = likelihood.predictors
-        self._binding = likelihood.binding_values(1), likelihood.binding_values(-1)
-        self._shape_range = shape_range
-        size, shape = self._predictors.size, self._predictors.blocks[2]
-        self._shape = shape.start if shape.start < shape.stop else None
-        self._scale = self._predictors.blocks[1].start
-        bounded = self._shape is None and self._predictors.offsets[2] != 0
-        self._raises_scale = bounded and not any(bound.form[self._scale] for bound in bounds)
-        self._others = [i for i in range(size) if i != self._shape]
-        # Each wall becomes an axis of its own, so that one coordinate can be mapped inside it.
+        predictors = likelihood.predictors
+        self._support, self._shape_range = Support(likelihood, family_limits), shape_range
+        self._shape = predictors.shape.intercept if predictors.shape.size else None
+        self._scale = predictors.scale.intercept
+        has_end = self._shape is None and predictors.shape.offset != 0
+        self._raises_scale = has_end and not any(bound.form[self._scale] for bound in bounds)
+        self._others = [i for i in range(predictors.size) if i != self._shape]
+        # Each bound becomes an axis of its own, so that one coordinate can be mapped inside it.
         bounds = [bound for bound in bounds if self._shape is None or not bound.form[self._shape]]
         forms = np.array([bound.form[self._others] for bound in bounds]).reshape(-1, len(self._others))
         lengths = np.linalg.norm(forms, axis=1)
         self._axes = np.vstack([forms / lengths[:, None], complement(forms)])
         self._inverse = np.linalg.inv(self._axes)
-        self._box = [(float(w.low / n), float(w.high / n)) for w, n in zip(bounds, lengths, strict=True)]
+        self._box = [(float(b.low / n), float(b.high / n)) for b, n in zip(bounds, lengths, strict=True)]
         self._box += [(-np.inf, np.inf)] * (len(self._others) - len(bounds))
 
-    def decode(self, u: Sequence[Array], xp: Any = np) -> tuple[list[Array], Array]:
+    def decode(self, u: Sequence[Array], xp: Any = np) -> Decoded:
+        """See `Transform`."""
         along, stretches = zip(*(to_interval(u[i], *box, xp) for i, box in enumerate(self._box)), strict=True)
         theta = [combine(row, along) for row in self._inverse]
         log_jacobian = sum(stretches)
@@ -116,34 +165,19 @@ class ShapeLastTransform:
             theta[self._shape], stretch = to_interval(u[-1], *self._limits(theta, xp), xp)
             log_jacobian = log_jacobian + stretch
         elif self._raises_scale:
-            raised = xp.log1p(self._least_scale(theta, xp))
+            raised = xp.log1p(self._support.least_scale(theta, xp))
             theta[self._scale], log_jacobian = theta[self._scale] + raised, log_jacobian - raised
-        return theta, log_jacobian
-
-    def _least_scale(self, theta: Sequence[Array], xp: Any) -> Array:
-        """The factor on sigma that would put the end point on the outermost value."""
-        values, row = self._binding[int(self._predictors.offsets[2] > 0)]
-        mu, log_sigma, xi = self._predictors(theta, row, xp)
-        reach = -xi * ((values[:, None] if xp is np else values) - mu) * xp.exp(-log_sigma)
-        return xp.maximum(reach.max(axis=0) if xp is np else reach[reach.argmax()], 0.0)
+        return Decoded(theta, log_jacobian)
 
     def _limits(self, theta: Sequence[Array], xp: Any) -> tuple[Array, Array]:
-        """The range of xi's intercept, given a theta in which it is 0."""
-        limits = []
-        for side, (values, row) in enumerate(self._binding):
-            mu, log_sigma, offset = self._predictors(theta, row, xp)
-            z = ((values[:, None] if xp is np else values) - mu) * xp.exp(-log_sigma)
-            limits.append(shape_limits(z, xp)[side] - offset)
-        low, high = self._shape_range
-        if xp is np:
-            return np.maximum(limits[0].max(axis=0), low), np.minimum(limits[1].min(axis=0), high)
-        # PyTensor's max gives its whole gradient to each of several tied entries.
-        return xp.maximum(limits[0][limits[0].argmax()], low), xp.minimum(limits[1][limits[1].argmin()], high)
+        (least, most), (low, high) = self._support.shape_limits(theta, xp), self._shape_range
+        return xp.maximum(least, low), xp.minimum(most, high)
 
     def encode(self, theta: np.ndarray) -> np.ndarray:
+        """See `Transform`."""
         theta = theta.copy()
         if self._raises_scale:
-            theta[self._scale] += np.log(max(1 - self._least_scale(list(theta[:, None]), np).item(), 0.1))
+            theta[self._scale] += np.log(max(1 - self._support.least_scale(list(theta[:, None])).item(), 0.1))
         along = [_inside(v, *box) for v, box in zip(self._axes @ theta[self._others], self._box, strict=True)]
         u = [from_interval(v, *box) for v, box in zip(along, self._box, strict=True)]
         if self._shape is not None:
@@ -157,28 +191,31 @@ class ShapeLastTransform:
 class NaturalTransform:
     """theta itself, for a sampler that can reject what lies outside the support."""
 
-    def __init__(self, likelihood: Likelihood, shape_range: tuple[float, float]) -> None:
-        self._shape = likelihood.predictors.blocks[2]
-        self._basis = np.unique(likelihood.predictors.bases[2], axis=0)
-        self._range = shape_range[0], min(shape_range[1], LARGEST_SHAPE)
+    def __init__(self, likelihood: Likelihood, shape_range: Limits) -> None:
+        self._shape = likelihood.predictors.shape
+        self._basis = np.unique(self._shape.basis, axis=0)
+        self._low, self._high = np.minimum(shape_range, LARGEST_SHAPE)
 
-    def decode(self, u: Sequence[Array], xp: Any = np) -> tuple[list[Array], Array]:
-        if not self._basis.size:
-            return list(u), 0.0
-        xi = self._basis @ np.array(u[self._shape])
-        return list(u), np.where(((xi > self._range[0]) & (xi < self._range[1])).all(axis=0), 0.0, -np.inf)
+    def decode(self, u: Sequence[Array], xp: Any = np) -> Decoded:
+        """The log-Jacobian is 0, or -inf outside the limits of xi."""
+        if not self._shape.size:
+            return Decoded(list(u), 0.0)
+        xi = self._basis @ np.array(u[self._shape.block])
+        return Decoded(list(u), np.where(((xi > self._low) & (xi < self._high)).all(axis=0), 0.0, -np.inf))
 
     def encode(self, theta: np.ndarray) -> np.ndarray:
+        """See `Transform`."""
         return theta
 
 
 def choose_transform(
-    likelihood: Likelihood, shape_range: tuple[float, float] = (-1.0, np.inf), bounds: Sequence[Bound] = ()
+    likelihood: Likelihood, family_limits: Limits, shape_range: Limits, bounds: Sequence[Bound] = ()
 ) -> Transform:
+    """`shape_range` is what a prior leaves of the family's limits on xi."""
     # Squeezing xi between a prior's limits would bend the narrow ridge that it forms with the largest
     # value's variate. But xi can come last only if the limits allow 0, where every sigma is possible.
     low, high = shape_range
-    squeezed = (low > -1 or high < np.inf) and low <= 0 <= high
+    squeezed = shape_range != family_limits and low <= 0 <= high
     if likelihood.predictors.stationary and not bounds and not squeezed:
         return EndsTransform(likelihood, shape_range)
-    return ShapeLastTransform(likelihood, shape_range, bounds)
+    return ShapeLastTransform(likelihood, family_limits, shape_range, bounds)

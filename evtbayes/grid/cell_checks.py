@@ -1,15 +1,16 @@
-"""The cells in which a single fit would warn of the prior: `inference.cautions`, with a cell axis."""
+"""The cells in which a single fit would warn of the prior: `inference.fit_checks`, with a cell axis."""
 
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.posterior_density import VAGUE_SHAPE_WIDTH, PosteriorDensity, VagueMode
 from evtbayes.grid.engine import LogPosterior
 from evtbayes.grid.importance import WeightedDraws
 from evtbayes.grid.likelihood import ByCell, CellLikelihood
 from evtbayes.grid.prior import CellPrior
+from evtbayes.inference.fit_checks import CROWDED, at_limits, prior_decides
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,8 @@ class Influence(ByCell):
         if stand_in.prior.is_default or stand_in.prior.is_flat:
             return cls(prior)
         vague = CellPrior.of(
-            PosteriorDensity(stand_in.observations, {}, (*stand_in.widths[:2], 2.0)), prior.parameters
+            PosteriorDensity(stand_in.observations, {}, stand_in.widths._replace(shape=VAGUE_SHAPE_WIDTH)),
+            prior.parameters,
         )
         posterior, mode, alone = LogPosterior(likelihood, vague).mode()
         ahead, behind = (
@@ -43,16 +45,14 @@ class Influence(ByCell):
         return ~((own - chosen < 5) & (usual - self.prior(both)[:, 1] < 1))
 
     def decides(self, draws: WeightedDraws, mean: np.ndarray, variance: np.ndarray) -> np.ndarray:
-        prior, widths = self.prior.stand_in.prior, np.array(self.prior.widths)
-        share = variance / widths**2
-        decided = (share > 0.3) | (np.abs(mean) * np.sqrt(variance) / widths**2 > 0.75)
-        found = np.zeros(len(mean), dtype=bool)
-        if prior.is_default or set(prior.marginals) == {"xi"}:
-            found |= ((share > 0.05) | decided)[:, :2].any(axis=1)
-        if "xi" not in self.prior.parameters.names:
-            return found
+        stand_in, alone = self.prior.stand_in, None
+        shape = stand_in.predictors.shape
+        rows = [0, 1, 2 if shape.size else 0]
         if self.alone is not None and self.error is not None:
-            decided = (variance < self.error**2 / 2) | (np.abs(mean - self.alone) > self.error)
-        if not prior.is_flat:
-            found |= decided[:, 2] | ((variance[:, 2] > 0.3**2) & ("xi" not in prior.marginals))
-        return found | ((draws.weights * (draws.theta[:, 2] < -0.9)).sum(axis=1) > 0.25)
+            alone = VagueMode(self.alone[:, rows], self.error[:, rows])
+        widths = np.array(self.prior.widths)[rows]
+        decided = prior_decides(stand_in.prior, shape.prefix, widths, mean[:, rows], variance[:, rows], alone)
+        if not shape.size:
+            return decided[:, :2].any(axis=1)
+        near = at_limits(draws.theta[:, 2], stand_in.observations.spec.shape_limits, draws.weights)
+        return decided.any(axis=1) | (near.max(axis=0) > CROWDED)

@@ -14,6 +14,8 @@ from evtbayes.grid.cell_checks import Influence
 from evtbayes.grid.engine import LogPosterior, Sampler, maximum_likelihood
 from evtbayes.grid.prior import CellPrior
 from evtbayes.grid.questions import Questions
+from evtbayes.inference.diagnostics import pareto_k
+from evtbayes.inference.fit_checks import LEAST_ESS, MOST_PARETO_K, MOST_R_HAT
 
 _DIAGNOSTICS = ("r_hat", "ess_bulk", "ess_tail", "pareto_k")
 # Values in a batch: enough cells to spread the cost of Python's calls, and few enough to keep memory flat.
@@ -117,7 +119,9 @@ class CellFitter:
         """The status that the values alone give."""
         model, present = self.questions.model, ~np.isnan(values)
         count = present.sum(axis=1)
-        lowest, highest = (f.reduce(values, axis=1, initial=np.nan) for f in (np.fmin, np.fmax))
+        lowest, highest = (
+            f.reduce(model.spec.inner(values), axis=1, initial=np.nan) for f in (np.fmin, np.fmax)
+        )
         reasons = {
             Status.no_data: count == 0,
             Status.too_short: count < max(self.min_values, len(model.names) + 1),
@@ -157,7 +161,7 @@ class CellFitter:
         for some, draws in sampler:
             found = self.questions.posterior(parameters[some].named(draws.theta), draws.weights, event[some])
             mean, variance, found["r_hat"] = importance.moments(draws)
-            found |= {"ess_bulk": draws.effective_size, "pareto_k": importance.pareto_k(draws.weights)}
+            found |= {"ess_bulk": draws.effective_size, "pareto_k": pareto_k(draws.weights)}
             found["fitted_alone"], passed = np.zeros(some.size), self._passes(found)
             sampler.pending[some[passed]] = False
             for name, array in (found | {name: array[some] for name, array in mle.items()}).items():
@@ -169,9 +173,9 @@ class CellFitter:
 
     def _passes(self, found: Results) -> np.ndarray:
         """The single fit's checks."""
-        enough = (found["ess_bulk"] >= self.effective_draws) & (found["ess_tail"] >= 400)
+        enough = (found["ess_bulk"] >= self.effective_draws) & (found["ess_tail"] >= LEAST_ESS)
         solved = np.isfinite(found["predictive"]).all(axis=(1, 2))
-        return enough & solved & (found["r_hat"] < 1.01) & (found["pareto_k"] < 0.7)
+        return enough & solved & (found["r_hat"] < MOST_R_HAT) & (found["pareto_k"] < MOST_PARETO_K)
 
     def _fit_alone(self, values: np.ndarray, event: np.ndarray, cell: int, results: Results) -> None:
         fit = single.fit(self.questions.model, values, self.rounding, self.effective_draws, self.seed)

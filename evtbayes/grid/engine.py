@@ -51,11 +51,11 @@ class LogPosterior(ByCell):
 
 def maximum_likelihood(likelihood: CellLikelihood, guess: np.ndarray) -> np.ndarray:
     """theta, or NaN where the likelihood has no peak."""
-    target = LogPosterior(replace(likelihood, shape_range=(-1.0, np.inf)))
+    target = LogPosterior(likelihood)
     _, optima, theta = target.climb(guess, 1e-4)
     theta[~optima.converged] = np.nan
     if likelihood.has_xi:
-        theta[theta[:, 2] < -0.999] = np.nan
+        theta[np.abs(theta[:, 2:3] - likelihood.shape_range).min(axis=1) < 1e-3] = np.nan
     return theta
 
 

@@ -78,22 +78,6 @@ class CellProposal(ByCell):
         return type(self)(self.centre + self.root @ mean, self.root @ np.linalg.cholesky(scatter))
 
 
-def pareto_k(weights: np.ndarray) -> np.ndarray:
-    """`inference.diagnostics.pareto_k`, for each row of weights."""
-    size = int(min(weights.shape[1] / 5, 3 * np.sqrt(weights.shape[1])))
-    top = np.sort(np.partition(weights, -size - 1)[:, -size - 1 :])
-    excess = (top[:, 1:] - top[:, :1]) / top[:, -1:]
-    points = 30 + int(np.sqrt(size))
-    spread = (1 - np.sqrt(points / (np.arange(points) + 0.5))).astype(weights.dtype)
-    ratios = 1 / excess[:, -1:] + spread / (3 * excess[:, int(size / 4 + 0.5) - 1, None])
-    shapes = np.log1p(-ratios[..., None] * excess[:, None]).mean(axis=2)
-    profile = size * (np.log(-ratios / shapes) - shapes - 1)
-    support = np.exp(profile - profile.max(axis=1, keepdims=True))
-    ratio = (ratios * support).sum(axis=1, keepdims=True) / support.sum(axis=1, keepdims=True)
-    k = np.log1p(-ratio * excess).mean(axis=1)
-    return np.where(np.isfinite(k), (size * k + 5) / (size + 10), np.inf)
-
-
 def moments(draws: WeightedDraws) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The mean and the variance of theta, and its worst R-hat, with four parts of the cloud as the chains."""
     count, size, _ = draws.theta.shape

@@ -12,7 +12,9 @@ from evtbayes.answers.questions import as_values
 from evtbayes.checks import as_count, as_number, as_probability, as_seed, check_size, one_of
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.schemes import BlockExtremes
 from evtbayes.errors import DataError, warn
+from evtbayes.families import OF_BLOCKS
 from evtbayes.grid.cells import CellFitter, Status
 from evtbayes.grid.model import CellModel, Row
 from evtbayes.grid.questions import LEVELS, SUFFIXES, Questions
@@ -161,17 +163,21 @@ def _stand_in(
     if data is None:
         along = {name: c.values for name, c in maxima.coords.items() if c.dims == (dim,) and name != dim}
         data = pd.DataFrame(along, index=blocks.index)
-    fields = read_formulas(
-        blocks, data, size, one_of(family, ("gev", "gumbel"), "family"), **formulas
-    ).fields(every)
     when, (tail, messages) = years_at(blocks.index, every), tail_of(maxima, tail)
+    read = read_formulas(blocks, data, size, one_of(family, OF_BLOCKS, "family"), tail, **formulas)
     # Covariates could tell stations apart in a single fit, but here those are cells.
     per_year, more = read_per_year(blocks, per_year, when, covariates=False)
     for message in (*messages, *more):
         warn(message)
-    values = np.linspace(0, 1, size if fields["formulas"] else 5)
-    last_year = last_year_of(fields["covariates"], when, per_year)
-    return Observations("maxima", values, family, tail, per_year=per_year, last_year=last_year, **fields)
+    # Evenly spread on the scale of the family.
+    values, covariates = (
+        read.spec.family.original(np.linspace(0, 1, size if read.texts else 5)),
+        read.covariates(every),
+    )
+    last_year = last_year_of(covariates, when, per_year)
+    return Observations(
+        values, BlockExtremes(per_year=per_year), read.spec, covariates=covariates, last_year=last_year
+    )
 
 
 def _places(
@@ -193,7 +199,7 @@ def _places(
             "one_season",
         )
     places = [
-        model.stand_in.parameters.locate(given) for given in ([at] if against is None else [at, against])
+        model.stand_in.tail.regression.locate(given) for given in ([at] if against is None else [at, against])
     ]
     rows = [
         [dict(zip(p.design, row, strict=True)) for row in zip(*p.design.values(), strict=True)]
@@ -249,15 +255,15 @@ def _described(result: xr.Dataset, fitter: CellFitter, units: str | None, agains
     }
     record = model.stand_in.observations
     settings = {
-        "family": record.family,
-        "tail": record.tail,
+        "family": record.spec.family.name,
+        "tail": record.spec.tail,
         "prob": fitter.questions.prob,
         "random_seed": fitter.seed,
     }
-    settings |= {"period_unit": record.period_unit} | record.formulas
+    settings |= {"period_unit": record.period_unit} | record.spec.formulas
     if model.per_year != 1:
         settings["per_year"] = model.per_year
     if against is not None:
-        row = pd.DataFrame(model.stand_in.parameters.locate(against).table).iloc[0]
+        row = pd.DataFrame(model.stand_in.tail.regression.locate(against).table).iloc[0]
         settings["against"] = ", ".join(f"{name}={value}" for name, value in row.items())
     return result.assign_attrs(settings)

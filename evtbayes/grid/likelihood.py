@@ -1,4 +1,4 @@
-"""The GEV likelihood of many cells at once, in coordinates that keep to its support.
+"""The likelihood of many cells at once, in coordinates that keep to its support.
 
 Arrays have the cells first and the points of parameter space last. No step mixes two cells, or takes an order
 of summation from their number, so a cell's result is the same to the last bit in any company.
@@ -9,7 +9,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from evtbayes.densities.variate import expand_finite, log_intensity, reduce
+from evtbayes.densities.variate import expand_finite, reduce
+from evtbayes.families import Family
 
 # Numbers in one piece of work, which should stay in the processor's cache.
 _TILE = 100_000
@@ -43,7 +44,8 @@ class CellLikelihood(ByCell):
     zero: np.ndarray  # (cells, 1, 1): where 0 in the data's units lies
     slopes: tuple[int, ...]  # how many each formula has
     has_xi: bool
-    shape_range: tuple[float, float] = (-1.0, np.inf)
+    family: Family
+    shape_range: tuple[float, float]
     ends: Any = None  # (cells, 2): the rows of the smallest and the largest value; see `anchored_at`
     slope_units: Any = None  # (cells, slopes): in which each slope is about as uncertain as xi
 
@@ -64,13 +66,18 @@ class CellLikelihood(ByCell):
             theta[:, -factors:] = trends[:, -factors:] / height
         values = self._detrended(slice(None), theta[..., None])[0]
         smallest, largest = values.min(axis=1), values.max(axis=1)
-        a, middle, b = (-np.log(-np.log(p)) for p in (0.6 / count, 0.5, 1 - 0.6 / count))
+        a, middle, b = (
+            self.family.standard.reduced_variate(-np.log(-np.log(p)), 0.0)
+            for p in (0.6 / count, 0.5, 1 - 0.6 / count)
+        )
         xi = np.zeros_like(a)
-        if self.has_xi:
+        if self.family.shape:
             skew = np.log(
                 np.maximum(largest, 0.01) / np.maximum(-smallest, 0.01) * (middle - a) / (b - middle)
             )
-            theta[:, 2:3] = xi = np.clip(2 * skew / (b - a), -0.6, 1.5)
+            theta[:, 2:3] = xi = np.clip(
+                2 * skew / (b - a), -0.6, min(1.5, 0.8 * self.family.shape.limits[1])
+            )
         sigma = (largest - smallest) / (expand_finite(b, xi) - expand_finite(a, xi))
         theta[:, :1], theta[:, 1:2] = smallest - sigma * expand_finite(a, xi), np.log(sigma)
         return theta
@@ -103,10 +110,9 @@ class CellLikelihood(ByCell):
 
     def at(self, theta: np.ndarray) -> np.ndarray:
         xi = theta[:, 2] if self.has_xi else 0.0
-        sum_t, expected = self._sums(theta)
-        # The log-intensity is linear in t and the trends have a mean of 0, so the mean of t is enough.
-        count = self.weights.sum(axis=2)
-        total = count * log_intensity(sum_t / count, theta[:, 1], xi) - expected
+        sum_t, rest = self._sums(theta)
+        # The trends have a mean of 0, so the intercept of log sigma is enough.
+        total = -self.weights.sum(axis=2) * theta[:, 1] - xi * sum_t + rest
         usable = np.isfinite(total) & (theta[:, 1] > _LEAST_LOG_SIGMA[theta.itemsize])
         return np.where(usable, total, -np.inf)
 
@@ -146,7 +152,7 @@ class CellLikelihood(ByCell):
         return values, np.exp(self._trend(1, basis, theta)) if self.slopes[1] else 1.0
 
     def _sums(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The hot loop: the sums over the blocks of t and of exp(-t)."""
+        """The hot loop: the sums over the blocks of t and of its standard log-density."""
         (count, _, points), (shifts, stretches, factors) = theta.shape, self.slopes
         # Without AVX-512, NumPy has a fast log but no fast log1p.
         one = float(self.has_xi and theta.itemsize == 4)
@@ -154,7 +160,7 @@ class CellLikelihood(ByCell):
         rate, power = xi * np.exp(-theta[:, 1:2]), -1 / xi
         # One product of matrices gives xi z, but for the trends that are not linear.
         design = np.concatenate([self.values, np.ones_like(self.values), -self.basis[..., :shifts]], axis=2)
-        intercept = one * (not stretches) - rate * theta[:, :1]
+        intercept = (0.0 if stretches else one) - rate * theta[:, :1]
         line = np.concatenate([rate, intercept, rate * theta[:, 2 + self.has_xi :][:, :shifts]], axis=1)
         sums = np.empty((2, count, 1, points), theta.dtype)
         step = max(1, _TILE // (self.values.shape[1] * points))
@@ -173,7 +179,11 @@ class CellLikelihood(ByCell):
                 (np.log if one else np.log1p)(work, out=work)
             work *= power[part]
             np.matmul(self.weights[part], work, out=sums[0, part])
-            np.matmul(self.weights[part], np.exp(work, out=work), out=sums[1, part])
+            if self.family.is_max_stable:  # -t - exp(-t), without a temporary array
+                sums[1, part] = sums[0, part] - self.weights[part] @ np.exp(work, out=work)
+            else:
+                t = np.negative(work, out=work)
+                np.matmul(self.weights[part], self.family.standard.log_pdf(t, xi[part]), out=sums[1, part])
         return -sums[0, :, 0], sums[1, :, 0]
 
 

@@ -8,9 +8,7 @@ import numpy as np
 
 from evtbayes.core.covariates import Design
 from evtbayes.core.distribution import Named
-from evtbayes.core.parameters import PREFIXES
 from evtbayes.core.posterior_density import PosteriorDensity
-from evtbayes.densities.variate import expand_finite
 from evtbayes.grid.answers import CellDistributions
 from evtbayes.grid.likelihood import ByCell, CellLikelihood
 
@@ -40,23 +38,16 @@ class CellParameters(ByCell):
 
 
 class CellModel:
-    """What a single fit's `PosteriorDensity`, on stand-in values with the grid's covariates, says of every cell."""
+    """What a single fit, of stand-in values with the grid's covariates, says of every cell."""
 
     def __init__(self, stand_in: PosteriorDensity) -> None:
-        observations = stand_in.observations
-        self.stand_in, self.designs, self.names = (
-            stand_in,
-            stand_in.parameters.designs,
-            tuple(stand_in.parameters),
-        )
-        self.sign, self.per_year, self.has_xi = (
-            observations.sign,
-            observations.per_year or 1,
-            observations.free[2],
-        )
+        self.stand_in, self.spec = stand_in, stand_in.observations.spec
+        self.designs, self.names = stand_in.parameters.designs, tuple(stand_in.parameters)
+        self.sign, self.per_year = self.spec.sign, stand_in.observations.scheme.per_year or 1
+        self.shape, self.has_xi = stand_in.predictors.shape, self.spec.free_shape is not None
         self.labels = {
-            name: [label for label in self.names if label.startswith(f"{PREFIXES[name]}_")]
-            for name in self.designs
+            each.keyword: [label for label in self.names if label.startswith(f"{each.prefix}_")]
+            for each in stand_in.predictors
         }
 
     def distributions(self, named: Named, row: Row) -> CellDistributions:
@@ -66,16 +57,16 @@ class CellModel:
 
         mu = predictor("mu") if "mu" in row else named["mu"]
         sigma = np.exp(predictor("sigma")) if "sigma" in row else named["sigma"]
-        xi = named["xi"] if "xi" in named else np.zeros_like(mu)
+        xi = named[self.shape.prefix] / self.shape.unit if self.has_xi else np.zeros_like(mu)
         if "scale_by" in row:
             factor = np.exp(predictor("scale_by"))
             mu, sigma = mu * factor, sigma * factor
-        mu = mu if self.sign > 0 else -mu
-        if self.per_year == 1:
-            return CellDistributions(mu, sigma, xi)
         return CellDistributions(
-            mu + sigma * expand_finite(np.log(self.per_year), xi), sigma * self.per_year**xi, xi
+            mu if self.sign > 0 else -mu, sigma, xi, self.spec.family.standard, self.per_year
         )
+
+    def in_data_units(self, inner: np.ndarray) -> np.ndarray:
+        return self.spec.family.original(self.sign * inner)
 
     def separable(self, present: np.ndarray) -> np.ndarray:
         """The cells in whose blocks the terms of each formula can be told apart."""
@@ -86,7 +77,7 @@ class CellModel:
 
     def standardise(self, values: np.ndarray) -> tuple[CellLikelihood, CellParameters]:
         """As a single fit does: by the median and its height above the least value, and orthonormal terms."""
-        cells, inner = np.arange(len(values)), self.sign * values
+        cells, inner = np.arange(len(values)), self.spec.inner(values)
         present, ascending = ~np.isnan(values), np.sort(inner)
         count = present.sum(axis=1)
         centre = ascending[cells, (count - 1) // 2]
@@ -110,7 +101,7 @@ class CellModel:
             forms[name], offsets[name] = to_user @ form, to_user[:, :1]
 
         centre, scale = centre[:, None, None], scale[:, None, None]
-        shape = np.tile(axes[2 : 2 + has_xi], (len(values), 1, 1))
+        shape = np.tile(self.shape.unit * axes[2 : 2 + has_xi], (len(values), 1, 1))
         at_zero, factors = np.split(forms["scale_by"], [1], axis=1)
         stacked = [self.sign * scale * forms["mu"], forms["sigma"] + at_zero, shape, factors]
         shifts = [self.sign * centre * offsets["mu"], np.log(scale) * offsets["sigma"]]
@@ -123,6 +114,8 @@ class CellModel:
             -centre / scale,
             tuple(basis.shape[2] for basis in bases),
             has_xi,
+            self.spec.family,
+            self.spec.shape_limits,
         )
         return likelihood, CellParameters(self.names, np.hstack(stacked), np.hstack(shifts), origin)
 

@@ -22,12 +22,13 @@ class CellPrior(ByCell):
 
     @classmethod
     def of(cls, stand_in: PosteriorDensity, parameters: CellParameters) -> Self:
-        prior, blocks = stand_in.prior, stand_in.parameters.predictors.blocks
+        prior, predictors = stand_in.prior, stand_in.predictors
         # Here the intercepts come first, and then all slopes.
-        parts = [prior.widths[block] for block in blocks]
-        widths = np.concatenate(
-            [*(part[:1] for part in parts[:3]), *(part[1:] for part in parts[:2]), parts[3]]
-        )
+        parts = [
+            prior.widths[each.block] for each in (predictors.location, predictors.scale, predictors.shape)
+        ]
+        slopes = [*(part[1:] for part in parts), prior.widths[predictors.scaling.block]]
+        widths = np.concatenate([*(part[:1] for part in parts), *slopes])
         normal = np.broadcast_to(np.eye(widths.size), parameters.forms.shape)
         if chosen := [parameters.names.index(name) for name in prior.marginals]:
             forms = parameters.forms[:, chosen] * widths
@@ -35,7 +36,7 @@ class CellPrior(ByCell):
         return cls(stand_in, parameters, tuple(widths), normal / widths)
 
     def __call__(self, theta: np.ndarray) -> np.ndarray:
-        prior = self.stand_in.prior
+        prior, shape = self.stand_in.prior, self.stand_in.predictors.shape
         if prior.is_flat:
             return theta[:, 1] * (prior.choice == "flat_sigma")
         if isinstance(prior.choice, ColesTawn):
@@ -45,8 +46,8 @@ class CellPrior(ByCell):
             return prior.logp([x / p.form.sum() for x, p in zip(linear, own.values(), strict=True)])
         standard = self.normal.astype(theta.dtype) @ theta
         total = -0.5 * np.square(standard, out=standard).sum(axis=1)
-        named = self.parameters.named(theta) if set(prior.marginals) - {"xi"} else {}
+        named = self.parameters.named(theta) if set(prior.marginals) - {shape.prefix} else {}
         for name, marginal in prior.marginals.items():
-            value = theta[:, 2] if name == "xi" else named[name]
+            value = shape.unit * theta[:, 2] if name == shape.prefix else named[name]
             total += marginal.logp(value, np) + (np.log(value) if name == "sigma" else 0)
         return total

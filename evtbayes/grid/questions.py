@@ -59,7 +59,8 @@ class Questions:
                 points = describe(distributions.level(period))
                 levels[:3, :, i, j] = points[:, :3].T
                 levels[3, :, i, j] = distributions.predictive_level(period, weights, points[:, 3:6])
-        found |= dict(zip(LEVELS, levels if self.model.sign > 0 else -levels[[0, 2, 1, 3]], strict=False))
+        in_order = levels if self.model.sign > 0 else levels[[0, 2, 1, 3]]  # negation swaps the ends
+        found |= dict(zip(LEVELS, self.model.in_data_units(in_order), strict=False))
         found["ess_tail"] = np.min(sizes, axis=0)
 
         for name, draws in self._attribution(named, event).items():
@@ -75,18 +76,16 @@ class Questions:
     def point(self, named: Named, event: np.ndarray) -> dict[str, np.ndarray]:
         """The variables that come from the MLE, whose parameters are shaped (cells, 1)."""
         values = {**named, **{k: _from_log(k, v) for k, v in self._attribution(named, event).items()}}
-        levels = np.stack(
-            [self.model.distributions(named, row).level(self.periods) for row in self.at], axis=2
-        )
-        return {f"{name}_mle": value[:, 0] for name, value in values.items()} | {
-            "mle": self.model.sign * levels
-        }
+        places = [self.model.distributions(named, row) for row in self.at]
+        levels = np.dstack([np.hstack([each.level(period) for period in self.periods]) for each in places])
+        estimates = {f"{name}_mle": value[:, 0] for name, value in values.items()}
+        return estimates | {"mle": self.model.in_data_units(levels)}
 
     def _attribution(self, named: Named, event: np.ndarray) -> dict[str, np.ndarray]:
         if self.against is None:
             return {}
         at, against = (self.model.distributions(named, row) for row in (self.at[0], self.against))
-        return attribution(at, against, event[:, None], self.model.sign)
+        return attribution(at, against, event[:, None], self.model.spec)
 
 
 def _from_log(name: str, values: np.ndarray) -> np.ndarray:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from evtbayes.core.distribution import Named
 from evtbayes.core.observations import Observations
-from evtbayes.core.parameters import PREFIXES
 from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import FitError
 from evtbayes.grid.model import CellModel
@@ -73,8 +72,8 @@ def fit(
     def renamed(named: Named) -> Named:
         return {name: named[own][None] for name, own in zip(model.names, density.parameters, strict=True)}
 
-    target, optimum = density.likelihood_optimum
-    theta = target.theta(optimum.point[:, None]) * (1 if optimum.converged else np.nan)
+    peak = density.likelihood_peak
+    theta = peak.theta * (1 if peak.optimum.converged else np.nan)
     weights = np.full((1, draws * _CHAINS), 1 / (draws * _CHAINS))
     mle = renamed(density.parameters.named(theta))
     return SingleFit(renamed(posterior.named), weights, mle, found, bool(conflicts or posterior.warnings))
@@ -85,9 +84,8 @@ def _record(model: CellModel, values: np.ndarray, rounding: float | str | None) 
     present = ~np.isnan(values)
     intervals = read_intervals(values, values, None, None, rounding).fields(present)
     return replace(
-        model.stand_in.observations,
+        model.stand_in.observations.with_spec(formulas={}),
         values=values[present],
-        formulas={},
         covariates=None,
         last_year=None,
         **intervals,
@@ -98,15 +96,16 @@ def _density(model: CellModel, values: np.ndarray, rounding: float | str | None)
     """The formulas' terms go in as plain columns, since a spline's knots must not move with a cell's gaps."""
     present, stand_in = ~np.isnan(values), model.stand_in
     columns, formulas, names = dict[str, np.ndarray](), {}, dict[str, str]()
+    prefixes = {each.keyword: each.prefix for each in stand_in.predictors}
     for name, design in model.designs.items():
         matrix = design.matrix[present, int(name == "scale_by") :]
         own = {f"{name}{i}": column for i, column in enumerate(matrix.T)}
         columns |= own
         formulas[name] = " + ".join(["0"] * (name != "scale_by") + list(own))
-        names |= dict(zip(model.labels[name], (f"{PREFIXES[name]}_{term}" for term in own), strict=True))
+        names |= dict(zip(model.labels[name], (f"{prefixes[name]}_{term}" for term in own), strict=True))
     observations = _record(model, values, rounding)
     if formulas:
-        observations = replace(observations, formulas=formulas, covariates=pd.DataFrame(columns))
+        observations = replace(observations.with_spec(formulas=formulas), covariates=pd.DataFrame(columns))
     choice = stand_in.choice
     if isinstance(choice, dict):
         choice = {names.get(name, name): marginal for name, marginal in choice.items()}

@@ -84,17 +84,18 @@ def _autocorrelation_time(centred: np.ndarray, within: np.ndarray, pooled: np.nd
     return np.maximum(time, 1 / np.log10(chains * length))
 
 
-def pareto_k(log_weights: np.ndarray) -> float:
-    """The tail shape of importance weights (Zhang and Stephens 2009); above 0.7 they cannot be trusted."""
-    size = int(min(log_weights.size / 5, 3 * np.sqrt(log_weights.size)))
-    top = np.sort(np.partition(log_weights, -size - 1)[-size - 1 :])
-    with np.errstate(all="ignore"):
-        excess = np.exp(top[1:] - top[-1]) - np.exp(top[0] - top[-1])
-        points = 30 + int(np.sqrt(size))
-        spread = 1 - np.sqrt(points / (np.arange(points) + 0.5))
-        ratios = 1 / excess[-1] + spread / (3 * excess[int(size / 4 + 0.5) - 1])
-        shapes = np.log1p(-ratios[:, None] * excess).mean(axis=1)
-        profile = size * (np.log(-ratios / shapes) - shapes - 1)
-        weights = np.exp(profile - profile.max())
-        k = np.log1p(-(ratios @ weights / weights.sum()) * excess).mean()
-    return float((size * k + 5) / (size + 10)) if np.isfinite(k) else np.inf
+@np.errstate(all="ignore")
+def pareto_k(weights: np.ndarray) -> np.ndarray:
+    """The tail shape of each row of importance weights (Zhang and Stephens 2009); over 0.7 is too heavy."""
+    size = int(min(weights.shape[1] / 5, 3 * np.sqrt(weights.shape[1])))
+    top = np.sort(np.partition(weights, -size - 1)[:, -size - 1 :])
+    excess = (top[:, 1:] - top[:, :1]) / top[:, -1:]
+    points = 30 + int(np.sqrt(size))
+    spread = (1 - np.sqrt(points / (np.arange(points) + 0.5))).astype(weights.dtype)
+    ratios = 1 / excess[:, -1:] + spread / (3 * excess[:, int(size / 4 + 0.5) - 1, None])
+    shapes = np.log1p(-ratios[..., None] * excess[:, None]).mean(axis=2)
+    profile = size * (np.log(-ratios / shapes) - shapes - 1)
+    support = np.exp(profile - profile.max(axis=1, keepdims=True))
+    ratio = (ratios * support).sum(axis=1, keepdims=True) / support.sum(axis=1, keepdims=True)
+    k = np.log1p(-ratio * excess).mean(axis=1)
+    return np.where(np.isfinite(k), (size * k + 5) / (size + 10), np.inf)

@@ -133,7 +133,7 @@ def _metropolis(
     state = np.maximum.accumulate(moved * np.arange(moved.size))
     kept = state.reshape(chains, length)[:, burn::thin]
     theta = target.theta(cloud.points[:, kept.ravel()]).reshape(-1, chains, draws)
-    checks = {"acceptance": float(moved.mean()), "pareto_k": pareto_k(cloud.log_weights)}
+    checks = {"acceptance": float(moved.mean()), "pareto_k": pareto_k(cloud.weights()[None]).item()}
     return DirectRun(theta, cloud.log_density[kept], mixing(theta)._asdict() | checks)
 
 

@@ -22,13 +22,15 @@ def stacked(named: Named) -> np.ndarray:
 
 def why_no_maximum(density: PosteriorDensity) -> str | None:
     """The end of a sentence about the estimate, if there is none."""
-    target, optimum = density.likelihood_optimum
-    if optimum.converged:
+    peak, shape = density.likelihood_peak, density.observations.spec.free_shape
+    if peak.optimum.converged:
         return None
-    rows = np.arange(density.observations.row_count)
-    _, log_sigma, xi = density.parameters.predictors(list(target.theta(optimum.point[:, None])), rows)
-    if np.min(xi) < -0.98:
-        return "does not exist: the likelihood keeps rising as xi falls to its limit of -1"
+    _, log_sigma, xi = density.predictors(list(peak.theta), np.arange(density.observations.row_count))
+    for limit in shape.limits if shape else ():
+        if shape and np.abs(xi - limit).min() < 0.02:
+            limit *= density.predictors.shape.unit
+            moves = f"{shape.name} {'falls' if limit < 0 else 'rises'}"
+            return f"does not exist: the likelihood keeps rising as {moves} to its limit of {limit:g}"
     if np.max(xi) > 3 or (np.min(log_sigma) < -12 and not density.levels_off):
         return (
             "does not exist: the likelihood is unbounded, with a spike on a few tied or nearly tied values "
@@ -45,10 +47,10 @@ class Maximum:
     def __init__(self, density: PosteriorDensity) -> None:
         if cause := why_no_maximum(density):
             raise FitError(f"The maximum likelihood estimate {cause}. The Bayesian fit does not need it.")
-        self.density, (self._target, optimum) = density, density.likelihood_optimum
+        self.density, (self._target, optimum) = density, density.likelihood_peak
         self._size = optimum.point.size
         # For peaks these two leave the rate out, however it is modelled.
-        of_rate, rate = density.parameters.predictors.blocks[4], density.likelihood.rate
+        of_rate, rate = density.predictors.rate.block, density.likelihood.rate
         counted = rate(list(self._target.theta(optimum.point[:, None]))[of_rate])[0] if rate else 0
         self.loglik = float(optimum.value - counted + density.unit_terms.sum())
         self.aic = 2 * of_rate.start - 2 * self.loglik
@@ -64,7 +66,7 @@ class Maximum:
     @property
     def warnings(self) -> list[str]:
         if (
-            not self.density.observations.free[2]
+            not self.density.observations.spec.free_shape
             or (xi := self.density.tail.fitted_distribution(self.estimates).xi.min()) > -0.5
         ):
             return []
@@ -94,7 +96,7 @@ class Maximum:
 
     def linear_ranges(self, prob: float) -> np.ndarray:
         """Profile intervals of the standardised mu and log sigma."""
-        count = self.density.parameters.predictors.blocks[1].stop
+        count = self.density.predictors.scale.block.stop
         with np.errstate(all="ignore"):
             return self._region(prob).range(lambda u: self._target.theta(u[: self._size])[:count])
 

@@ -1,15 +1,15 @@
 """Choosing a sampler, running it and checking what it gives."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from evtbayes.checks import as_count, as_probability, as_seed, check_size, one_of
 from evtbayes.core.posterior import Candidate, Posterior, Run
-from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.posterior_density import Peak, PosteriorDensity
 from evtbayes.core.tail_model import AveragedTailModel, TailModel
 from evtbayes.errors import DataError, kind_of
 from evtbayes.inference import direct, fit_checks
@@ -29,6 +29,15 @@ class Settings:
     target_accept: float | None = None
     cores: int | None = None
 
+    @property
+    def of_nuts(self) -> dict[str, Any]:
+        """As nutpie names them."""
+        options = {
+            name: getattr(self, name) for name in ("draws", "chains", "tune", "cores", "target_accept")
+        }
+        seed = int(np.random.default_rng(self.random_seed).integers(2**31))
+        return options | {"seed": seed, "progress_bar": bool(self.progressbar)}
+
     def checked(self) -> "Settings":
         check_size(as_count(self.draws, "draws", 20) * as_count(self.chains, "chains"), "draws in all")
         return Settings(
@@ -43,44 +52,71 @@ class Settings:
         )
 
 
+class Sampled(NamedTuple):
+    """What a sampler gave, and why it was the one to run."""
+
+    theta: np.ndarray  # (parameters, chains, draws)
+    stats: dict[str, np.ndarray]
+    run: Run
+
+
+def run_sampler(
+    settings: Settings,
+    choice: tuple[str, str],
+    directly: Callable[[], direct.DirectRun],
+    by_nuts: Callable[[], tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]],
+) -> Sampled:
+    """Unless one was asked for, run the sampler of `choice`, and NUTS if the direct sampler fails a check.
+
+    `choice` is a sampler and the reason. `by_nuts` gives theta, the series to diagnose, and the statistics.
+    """
+    sampler, reason = choice if settings.sampler == "auto" else (settings.sampler, "it was asked for")
+    if sampler == "direct":
+        run = directly()
+        if not run.fault or settings.sampler == "direct":
+            record = Run(sampler, reason, settings.random_seed, run.diagnostics)
+            return Sampled(run.theta, {"lp": run.log_density}, record)
+        reason = f"the direct sampler failed a check ({run.fault})"
+    theta, series, stats = by_nuts()
+    diagnostics = mixing(series)._asdict() | {"divergences": int(stats["diverging"].sum())}
+    return Sampled(theta, stats, Run("nuts", reason, settings.random_seed, diagnostics))
+
+
 def sample(density: PosteriorDensity, settings: Settings) -> Posterior:
     settings, prior = settings.checked(), density.prior
-    draws, chains, seed = settings.draws, settings.chains, settings.random_seed
+    rng, named = np.random.default_rng(settings.random_seed), dict[str, np.ndarray]()
     if prior.unusable:
         raise DataError(prior.unusable)
     if prior.is_flat and density.levels_off:
         fit_checks.check_proper(density)
-    may_switch = settings.sampler == "auto"
-    sampler, reason = _choose(density) if may_switch else (settings.sampler, "it was asked for")
-    if sampler == "direct":
-        rng = np.random.default_rng(seed)
-        run = _sample_directly(density, draws, chains, rng)
+
+    def directly() -> direct.DirectRun:
+        run = _sample_directly(density, settings.draws, settings.chains, rng)
         if run.fault:
             fit_checks.check_not_spiked(density, run.theta)
-        if may_switch and run.fault:
-            sampler, reason = "nuts", f"the direct sampler failed a check ({run.fault})"
-        else:
-            theta, diagnostics, stats = run.theta, run.diagnostics, {"lp": run.log_density}
-            named = density.parameters.named(theta) | _draw_counts(density, rng, (chains, draws))
-    if sampler == "nuts":
+        named.update(density.parameters.named(run.theta) | _draw_counts(density, rng, run.log_density.shape))
+        return run
+
+    def by_nuts() -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         from evtbayes.pymc_backend.nuts import sample_nuts
 
-        options = {name: getattr(settings, name) for name in ("tune", "target_accept", "cores")}
-        theta, named, stats = sample_nuts(density, draws, chains, seed, bool(settings.progressbar), **options)
-        diagnostics = mixing(np.array(list(named.values())))._asdict()
-        diagnostics["divergences"] = int(stats["diverging"].sum())
+        theta, drawn, stats = sample_nuts(density, **settings.of_nuts)
+        named.update(drawn)
+        return theta, np.array(list(drawn.values())), stats
+
+    theta, stats, run = run_sampler(settings, _choose(density), directly, by_nuts)
     messages = [
         *density.observations.warnings,
-        *fit_checks.of_sampling(diagnostics, draws * chains),
+        *fit_checks.of_sampling(run.diagnostics, settings.draws * settings.chains),
         *fit_checks.of_influence(density, theta.reshape(len(theta), -1)),
     ]
-    return Posterior(named, density.tail, Run(sampler, reason, seed, diagnostics), density, messages, stats)
+    return Posterior(named, density.tail, run, density, messages, stats)
 
 
 def _sample_directly(
     density: PosteriorDensity, draws: int, chains: int, rng: np.random.Generator
 ) -> direct.DirectRun:
-    natural = density.in_natural_coordinates(density.target, density.mode)
+    natural = density.in_natural_coordinates(Peak(density.target, density.mode))
     if natural and (run := direct.sample_if_regular(*natural, draws, chains, rng)):
         return run
     return direct.sample(density.target, density.mode, draws, chains, rng, density.levels_off)
@@ -95,7 +131,7 @@ def _choose(density: PosteriorDensity) -> tuple[str, str]:
 
 
 def _draw_counts(
-    density: PosteriorDensity, rng: np.random.Generator, size: tuple[int, int]
+    density: PosteriorDensity, rng: np.random.Generator, size: tuple[int, ...]
 ) -> dict[str, np.ndarray]:
     unscaled = {count.tally: count.draw(rng, size) for count in density.counts.values()}
     return {name: count.factor * unscaled[count.tally] for name, count in density.counts.items()}
@@ -107,9 +143,9 @@ def weightiest(candidates: Sequence[Candidate]) -> PosteriorDensity:
 
 def mixed_tail(candidates: Sequence[Candidate], drawn: np.ndarray) -> TailModel:
     """The tail that all draws describe: that beyond the most extreme of the thresholds `drawn`."""
-    used = [c.density.observations for c in candidates if c.density.observations.threshold in drawn]
+    used = [c.density.observations for c in candidates if c.density.observations.scheme.threshold in drawn]
     is_lowest = used[-1] is candidates[0].density.observations
-    return (TailModel if is_lowest else AveragedTailModel)(used[-1], weightiest(candidates).parameters)
+    return (TailModel if is_lowest else AveragedTailModel)(used[-1], weightiest(candidates).tail.regression)
 
 
 def sample_mixture(candidates: Sequence[Candidate], settings: Settings) -> Posterior:
@@ -135,7 +171,7 @@ def sample_mixture(candidates: Sequence[Candidate], settings: Settings) -> Poste
 
     main = max(parts, key=lambda part: part[1])[0]
     draws = {name: mixed([part.draws[name] for part, _ in parts]) for name in main.draws}
-    draws["threshold"] = mixed([np.full(part.shape, part.observations.threshold) for part, _ in parts])
+    draws["threshold"] = mixed([np.full(part.shape, part.observations.scheme.threshold) for part, _ in parts])
     runs = [part.run.diagnostics for part, _ in parts]
     # Shuffling hides what each run's own draws had in common, so their effective shares are added up.
     diagnostics = {

@@ -9,8 +9,11 @@ import numpy as np
 from evtbayes.checks import as_vector, hair
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.schemes import Excesses
 from evtbayes.core.terms import value_terms
+from evtbayes.densities.standard import EXPONENTIAL
 from evtbayes.errors import DataError
+from evtbayes.families import FAMILIES
 from evtbayes.inference.proposal import Proposal
 from evtbayes.model.exceedances import RawSeries
 
@@ -58,29 +61,27 @@ def _score(training: Observations, validation: Observations, rng: np.random.Gene
     distribution = density.tail.fitted_distribution(density.parameters.named(target.theta(points[:, kept])))
     rows = np.arange(len(validation.values))
     densities = np.empty((rows.size, weights.size))
-    for group in value_terms("gpd", validation.inner_ends(validation.interval), rows, rows):
+    for group in value_terms(EXPONENTIAL, validation.spec.inner_ends(validation.interval), rows, rows):
         t = distribution.variate(distribution.sign * group.values[..., None])
         densities[group.row] = group.evaluate(np.log(distribution.sigma), distribution.xi, *t)
     # The count is independent of the sizes, and leaving one of its events out takes 1 from its gamma
     # posterior.
     count = len(training.values)
-    expected = count * np.exp(-distribution.variate(validation.threshold))[0] @ weights
+    expected = count * np.exp(-distribution.variate(validation.scheme.threshold))[0] @ weights
     return float(rows.size * np.log(count - 0.5) - _log_mean(-densities, weights).sum() - expected)
+
+
+def _as_plain_excesses(observations: Observations) -> Observations:
+    spec, size = observations.spec, observations.values.size
+    family = FAMILIES["gpd" if spec.family.shape else "exponential"]
+    scheme = Excesses(threshold=observations.peaks.threshold, series_size=size, exceedances=size)
+    spec = replace(spec, family=family, formulas={})
+    return replace(observations, scheme=scheme, spec=spec, covariates=None, row=None)
 
 
 def weights_of(candidates: Sequence[Observations]) -> np.ndarray:
     """From GPDs without covariates under the default prior, so that the weights depend on the data alone."""
-    cleared: dict[str, Any] = dict.fromkeys(("covariates", "row", "exposure", "stretch", "rate_years"))
-    plain = [
-        replace(
-            each,
-            kind="peaks",
-            family="gpd" if each.free[2] or each.fixed_xi is not None else "exponential",
-            formulas={},
-            **cleared,
-        )
-        for each in candidates
-    ]
+    plain = [_as_plain_excesses(each) for each in candidates]
     with np.errstate(all="ignore"):
         # The same points for every threshold, so that their noise largely cancels.
         scores = np.nan_to_num(

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from evtbayes.answers import questions
-from evtbayes.answers.display import Displayed
 from evtbayes.answers.summaries import summarise
 from evtbayes.checks import as_count, as_seed, check_size
 from evtbayes.core import description
@@ -19,6 +18,7 @@ from evtbayes.errors import DataError, warn
 from evtbayes.inference import fit_checks, sampling
 from evtbayes.inference.maximum import Maximum
 from evtbayes.model import data_checks
+from evtbayes.model.fittable import Fittable
 from evtbayes.model.prior_choice import read_choice
 from evtbayes.results import MLE, Fit
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 def _check_scaling(density: PosteriorDensity) -> None:
     """With `scale_by`, mu and sigma are those at covariates of 0, which may be too far away for a float."""
-    if "scale_by" not in density.observations.formulas:
+    if "scale_by" not in density.observations.spec.formulas:
         return
     theta, deviations = density.vague_mode
     to_zero = density.parameters["mu"].log_factor
@@ -42,7 +42,7 @@ def _check_scaling(density: PosteriorDensity) -> None:
 
 
 def checked_density(observations: Observations, prior: Any) -> PosteriorDensity:
-    """The problem, with all that looks wrong in its data or its prior among the observations' warnings."""
+    """The density, with all that looks wrong in its data or its prior among the observations' warnings."""
     density = PosteriorDensity(observations, read_choice(prior))
     _check_scaling(density)
     found = [*data_checks.of_data(density), *fit_checks.of_prior(density)]
@@ -50,17 +50,17 @@ def checked_density(observations: Observations, prior: Any) -> PosteriorDensity:
     return density
 
 
-class Model(Displayed):
+class Model(Fittable[Fit]):
     """Data, likelihood and prior. A model never changes once built.
 
     Attributes
     ----------
     observations
         The record as it is fitted: its `values`, `tail`, `units`, `period_unit` and so on.
-    problem
+    density
         The likelihood and prior, as the samplers see them.
     candidates
-        For `threshold="average"`, the `problem` and `weight` of each threshold; otherwise empty.
+        For `threshold="average"`, the `density` and `weight` of each threshold; otherwise empty.
 
     Examples
     --------
@@ -79,30 +79,22 @@ class Model(Displayed):
         for message in () if quiet else self.warnings:
             warn(message)
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("A model cannot be changed; build a new one.")
+    @property
+    def problem(self) -> PosteriorDensity:
+        """The released name of `density`."""
+        return self.density
 
     @property
     def values(self) -> np.ndarray:
         """The values that are fitted, in the data's units and without any history; read-only."""
         return self.observations.gauged
 
-    @property
-    def notes(self) -> list[str]:
-        """What was extracted from the data, in plain words."""
-        return list(self.observations.notes)
-
-    @property
-    def warnings(self) -> list[str]:
-        """What was left out of the data, or looks wrong in them or in the prior. Each has a `kind`."""
-        return list(self.observations.warnings)
-
     def _display(self) -> tuple[dict[str, str], list[Any], list[str]]:
         return description.facts(self.density, self.candidates), [], self.warnings
 
     def _one_density(self, what: str) -> PosteriorDensity:
         if self.candidates:
-            threshold = self.observations.threshold
+            threshold = self.observations.scheme.threshold
             warn(
                 f"{what} needs one threshold, so it takes the weightiest, {threshold:z.6g}.", "one_threshold"
             )
@@ -130,53 +122,10 @@ class Model(Displayed):
             warn(message)
         return result
 
-    def fit(
-        self,
-        draws: int = 1000,
-        chains: int = 4,
-        sampler: str = "auto",
-        random_seed: int | np.random.Generator | None = None,
-        progressbar: bool | None = None,
-        *,
-        tune: int | None = None,
-        target_accept: float | None = None,
-        cores: int | None = None,
-    ) -> Fit:
-        """Sample the posterior, and check the draws.
-
-        Parameters
-        ----------
-        draws, chains
-            Draws kept in each chain, and the number of chains.
-        sampler
-            `"direct"`, `"nuts"`, or `"auto"`: the direct sampler where it applies and passes its checks.
-        random_seed
-            The same seed gives the same draws. Without one, the fit records the seed that it drew.
-        progressbar
-            Whether NUTS shows its progress; by default, on a terminal.
-        tune, target_accept, cores
-            If NUTS runs: its steps of tuning, the acceptance rate that it aims at, and the chains run at
-            once.
-
-        Returns
-        -------
-        Fit
-
-        Examples
-        --------
-        >>> eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).fit(random_seed=1).sampler
-        'direct'
-        """
-        settings = sampling.Settings(
-            draws, chains, sampler, random_seed, progressbar, tune, target_accept, cores
-        )
+    def _fitted(self, settings: sampling.Settings) -> Fit:
         if self.candidates:
-            posterior = sampling.sample_mixture(self.candidates, settings)
-        else:
-            posterior = sampling.sample(self.density, settings)
-        for message in posterior.warnings:
-            warn(message)
-        return Fit(self, posterior)
+            return Fit(self, sampling.sample_mixture(self.candidates, settings))
+        return Fit(self, sampling.sample(self.density, settings))
 
     def to_pymc(self) -> "pm.Model":
         """The same model in PyMC: the parameters are its free variables, under their priors.

@@ -17,7 +17,7 @@ TEST_SIZE = 0.005
 
 def of_data(density: PosteriorDensity) -> list[str]:
     observations = density.observations
-    check_spread(observations, density.parameters.predictors.blocks[4].start)
+    check_spread(observations, density.predictors.rate.block.start)
     values = observations.gauged[
         np.isfinite(observations.interval[:, : len(observations.gauged)]).all(axis=0)
     ]
@@ -42,12 +42,12 @@ def _rounding(observations: Observations, values: np.ndarray) -> list[str]:
         return []
     # The step is no more than the least gap, which spares most records the search for it.
     least = gaps[gaps > 1e-9 * np.abs(ordered).max()].min(initial=np.inf)
-    if observations.threshold is None and least < 0.5 * _spread(ordered):
+    if observations.scheme.threshold is None and least < 0.5 * _spread(ordered):
         return []
     if (step := step_of(values)) is None:
         return []
     sign, bias = observations.direction, 0.0
-    if observations.threshold is None:
+    if observations.scheme.threshold is None:
         scale = _spread(ordered)
     else:
         thresholds = np.broadcast_to(
@@ -93,11 +93,13 @@ def _ties(density: PosteriorDensity, values: np.ndarray) -> list[str]:
     the spike holds unbounded posterior mass.
     """
     observations = density.observations
-    found, size, sign = [], values.size, observations.sign
+    found, size, sign = [], values.size, observations.spec.sign
     bottom, top = (values.min(), values.max())[::sign]
-    starts_there = observations.kind == "truncated" and observations.threshold == bottom
+    starts_there = observations.kind == "truncated" and observations.scheme.threshold == bottom
     can_spike = (
-        observations.free[2] and not observations.over_threshold and (observations.free[0] or starts_there)
+        observations.spec.free_shape
+        and not observations.over_threshold
+        and (observations.spec.family.has_location or starts_there)
     )
     tied = int((values == bottom).sum())
     # Zeros are dry years, and seldom lie where the law would put them.
@@ -129,9 +131,8 @@ def _runs_to_spike(density: PosteriorDensity) -> bool:
     """Whether neither the prior nor an ordinary peak of the likelihood holds xi back."""
     if not (density.prior.is_default or density.prior.is_flat):
         return False
-    target, optimum = density.likelihood_optimum
-    shape = target.theta(optimum.point[:, None])[density.parameters.predictors.blocks[2].start]
-    return not optimum.converged and shape.item() > 3
+    peak = density.likelihood_peak
+    return not peak.optimum.converged and peak.theta[density.predictors.shape.intercept].item() > 3
 
 
 def _is_heap(values: np.ndarray, end: float) -> bool:
@@ -142,7 +143,7 @@ def _is_heap(values: np.ndarray, end: float) -> bool:
 
 def _heap(observations: Observations, values: np.ndarray) -> list[str]:
     """Ties at an end that the declared rounding does not explain."""
-    if observations.parent == "gpd" or observations.over_threshold:
+    if not observations.spec.family.has_location or observations.over_threshold:
         return []
     for end in (values.min(), values.max()):
         if _is_heap(values, end):
@@ -157,9 +158,10 @@ def _heap(observations: Observations, values: np.ndarray) -> list[str]:
 def _rounded_window(density: PosteriorDensity) -> list[str]:
     """A bound is taken to cut the true values. If it cut the rounded ones, it lies half a step from there."""
     observations, step = density.observations, density.observations.rounding or 0
-    for name, side in (("lower", 1), ("upper", -1)):
-        bounds = getattr(observations, name)
-        if bounds is None or not np.isfinite(bounds).all():
+    if (window := observations.scheme.window) is None:
+        return []
+    for name, side, bounds in zip(("lower", "upper"), (1, -1), window, strict=True):
+        if not np.isfinite(bounds).all():
             continue
         inside = side * (observations.values - bounds) / step
         if np.abs(inside - inside.round()).max() > 0.01:
@@ -198,7 +200,11 @@ def _codes(values: np.ndarray) -> list[str]:
 
 def _trend(observations: Observations) -> list[str]:
     """Spearman's test, for dated block extremes in a model without covariates."""
-    if observations.when is None or observations.formulas or observations.kind not in ("maxima", "top_k"):
+    if (
+        observations.when is None
+        or observations.spec.formulas
+        or observations.kind not in ("maxima", "top_k")
+    ):
         return []
     size = len(observations.gauged)
     extremes, when = observations.gauged.reshape(size, -1)[:, 0], observations.when[:size]
@@ -218,19 +224,19 @@ def _trend(observations: Observations) -> list[str]:
 def _seasons(density: PosteriorDensity) -> list[str]:
     """Kruskal and Wallis' test, of whether the parts of a year differ in a way that the model lacks."""
     observations = density.observations
-    parts, size = min(round(observations.per_year or 1), 12), len(observations.values)
+    parts, size = min(round(observations.scheme.per_year or 1), 12), len(observations.values)
     if observations.kind not in ("maxima", "top_k") or parts < 2 or size < 4 * parts:
         return []
     if observations.when is not None and (observations.when % 1).any():
         # Half a week keeps the first of a month out of the month before.
         season = ((observations.when + 0.01) % 1 * 12).astype(int)
-    elif observations.when is None and observations.per_year == parts:
+    elif observations.when is None and observations.scheme.per_year == parts:
         season = np.arange(size) % parts
     else:
         return []
     extremes = observations.values.reshape(size, -1)[:, :1]
-    if observations.formulas:
-        estimates = density.parameters.named(density.vague_mode[0])
+    if observations.spec.formulas:
+        estimates = density.parameters.named(density.vague_mode.theta)
         extremes = density.tail.fitted_distribution(estimates).variate(extremes)
     ranks = pd.Series(extremes.ravel()).rank()
     means = ranks.groupby(season).transform("mean")

@@ -12,8 +12,11 @@ from evtbayes.checks import as_floats, as_number, missing_note, one_of, plural, 
 from evtbayes.core.dimensions import tail_of_draws
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Posterior, Run
+from evtbayes.core.schemes import BlockExtremes, Excesses, Scheme
+from evtbayes.core.specification import Specification
 from evtbayes.core.tail_model import as_block_size
 from evtbayes.errors import DataError, Note, kind_of, warn
+from evtbayes.families import FAMILIES
 from evtbayes.inference.diagnostics import mixing
 from evtbayes.inference.fit_checks import of_sampling
 from evtbayes.model.inputs import labels_of, years_at
@@ -109,15 +112,12 @@ def posterior_of(
     labels: dict[str, Any] = labels_of(observed) | {
         key: str(text) for key, text in (("name", name), ("units", units)) if text
     }
-    blank = Observations(
-        "peaks" if is_gpd else "maxima",
-        np.empty(0),
-        family,
-        tail,
-        per_year=as_number(per_year, "per_year", positive=True),
-        block_size=as_block_size(block_size),
-        **labels,
+    scheme: Scheme = BlockExtremes(
+        per_year=as_number(per_year, "per_year", positive=True), block_size=as_block_size(block_size)
     )
+    if is_gpd:
+        scheme = Excesses(threshold=np.nan, series_size=0, exceedances=0, irregular=True)
+    blank = Observations(np.empty(0), scheme, Specification(FAMILIES[family], tail), **labels)
     tail_sign(tail)
     observations = _observe(blank, observed, draws, dims, coords)
     diagnostics, doubts = _diagnose(draws, sampled)
@@ -125,8 +125,8 @@ def posterior_of(
     for message in messages:
         warn(message)
     run = Run("given", "the draws were given", 0, diagnostics)
-    distribution = tail_of_draws(observations, draws, dims, coords)
-    return Posterior(draws, distribution, run, warnings=messages, dims=dims, coords=coords)
+    model = tail_of_draws(observations, draws, dims, coords)
+    return Posterior(draws, model, run, warnings=messages, dims=dims, coords=coords)
 
 
 def _read(given: dict[str, Any]) -> dict[str, xr.DataArray]:
@@ -227,7 +227,7 @@ def _observe(
     values, rows, when = (
         (np.empty(0), np.empty(0, int), None) if observed is None else _flat(observed, coords)
     )
-    kept, changes = ~np.isnan(values), dict[str, Any]()
+    kept = ~np.isnan(values)
     # With dimensions, NaN only pads records of different lengths.
     messages = [missing_note(int((~kept).sum()))] if not kept.all() and not coords else []
     if (thresholds := regression.locate(None).thresholds) is not None:
@@ -237,14 +237,13 @@ def _observe(
             )
         kept &= sign * values >= sign * thresholds[rows]
         count = max(int(kept.sum()), 1)
-        changes = {
-            "threshold": sign * float((sign * thresholds).max()),
-            "thresholds": thresholds.copy() if np.ptp(thresholds) else None,
-            "series_size": count,
-            "exceedances": count,
-            "years": count / float(np.median(draws["rate"])) if "rate" in draws else None,
-            "irregular": True,
-        }
+        blank = blank.with_scheme(
+            threshold=sign * float((sign * thresholds).max()),
+            thresholds=thresholds.copy() if np.ptp(thresholds) else None,
+            series_size=count,
+            exceedances=count,
+            years=count / float(np.median(draws["rate"])) if "rate" in draws else None,
+        )
     return replace(
         blank,
         values=values[kept],
@@ -252,7 +251,6 @@ def _observe(
         covariates=regression.covariates,
         when=None if when is None else when[kept],
         warnings=tuple(messages),
-        **changes,
     )
 
 

@@ -146,7 +146,7 @@ def _covariates(
 
 
 def with_history(gauged: Observations, history: Any) -> Observations:
-    if gauged.per_year != 1:
+    if gauged.scheme.per_year != 1:
         raise DataError("history counts years, so it needs one maximum a year.")
     rows, when = _read(history), gauged.when
     if not rows["count"].sum():
@@ -171,11 +171,10 @@ def with_history(gauged: Observations, history: Any) -> Observations:
     dates = np.concatenate([each for each, _ in years])
     events = int(np.isfinite(low if gauged.direction > 0 else high).sum())
     return replace(
-        gauged,
+        gauged.with_scheme(history=rows),
         values=np.append(gauged.values, shown),
         at_least=at_least,
         at_most=at_most,
-        history=rows,
         warnings=(*gauged.warnings, *_check_thresholds(rows, gauged.direction)),
         when=None if when is None or np.isnan(dates).any() else np.append(when, dates),
         notes=(

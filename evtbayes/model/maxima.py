@@ -1,25 +1,28 @@
 """Models of the largest values of blocks."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from evtbayes.checks import as_count, as_floats, as_vector, missing_note, one_of, plural, tail_sign
-from evtbayes.core.observations import Kind, Observations
+from evtbayes.core.observations import Observations
+from evtbayes.core.schemes import BlockExtremes, ByBlocks, LargestOfBlocks
 from evtbayes.core.tail_model import as_block_size
 from evtbayes.errors import DataError, Note
+from evtbayes.families import OF_BLOCKS
 from evtbayes.model.base import Model, checked_density
 from evtbayes.model.blocks import last_year_of, read_per_year
-from evtbayes.model.formulas import read_formulas
+from evtbayes.model.formulas import Formulas, check_max_stable, read_formulas
 from evtbayes.model.history import with_history
 from evtbayes.model.inputs import index_of, labels_of, years_at
 from evtbayes.model.intervals import read_intervals
 from evtbayes.records.columns import holds_years, time_part
 from evtbayes.records.meaning import is_whole, tail_of
 
-_FAMILIES = ("gev", "gumbel")
 _LABELS = re.compile(r"date|time|index|id|block|unnamed: \d+", re.IGNORECASE)
 
 
@@ -34,41 +37,44 @@ def _check_layout(y: Any, values: np.ndarray) -> None:
             raise DataError(f"The column {name!r} labels the blocks; make it the index, or leave it out.")
 
 
-def _block_fields(
-    y: Any, present: np.ndarray, family: str, per_year: Any, block_size: Any, data: Any, **formulas: Any
-) -> dict[str, Any]:
-    """The fields of `Observations` that say what the blocks are. `present` marks those with a value."""
-    when = years_at(index_of(y), present) if present.size > 1 else None
-    read = read_formulas(y, data, present.size, one_of(family, _FAMILIES, "family"), **formulas)
-    fields = labels_of(y) | read.fields(present)
-    attrs = getattr(y, "attrs", {}) if is_whole(y) else {}
-    blocks, messages = read_per_year(y, per_year, when, bool(read.texts))
-    if present.size == 1 and per_year is None:
-        blocks, messages = 1.0, []
+def _of_blocks(
+    y: Any,
+    values: np.ndarray,
+    present: np.ndarray,
+    scheme: ByBlocks,
+    formulas: Formulas,
+    intervals: dict[str, Any],
+    notes: Sequence[str],
+    messages: Sequence[str],
+) -> Observations:
+    """`scheme` is as the user gave it, and `y` may say more. `present` marks the blocks with a value."""
+    when, covariates = (
+        years_at(index_of(y), present) if present.size > 1 else None,
+        formulas.covariates(present),
+    )
+    attrs, labels = getattr(y, "attrs", {}) if is_whole(y) else {}, labels_of(y)
+    per_year, of_time = read_per_year(y, scheme.per_year, when, bool(formulas.texts))
+    if present.size == 1 and scheme.per_year is None:
+        per_year, of_time = 1.0, []
         if "block" in attrs and np.ndim(y) == 1:
             text = (
                 "These are the extremes of separate blocks, but TopK takes them as one sample's. Use "
                 "BlockMaxima."
             )
-            messages.append(Note(text, "not_one_sample"))
-    return fields | {
-        "family": family,
-        "when": when,
-        "per_year": blocks,
-        "block_size": as_block_size(attrs.get("block_size") if block_size is None else block_size),
-        "last_year": last_year_of(fields["covariates"], when, blocks),
-        "warnings": tuple(messages),
-    }
-
-
-def _observations(
-    kind: Kind, values: np.ndarray, tail: str, fields: dict[str, Any], notes: Any, warnings: Any
-) -> Observations:
-    texts: dict[str, Any] = {
-        "notes": (*fields["notes"], *notes),
-        "warnings": (*warnings, *fields["warnings"]),
-    }
-    return Observations(kind, values, tail=tail, **fields | texts)
+            of_time.append(Note(text, "not_one_sample"))
+    block_size = as_block_size(attrs.get("block_size") if scheme.block_size is None else scheme.block_size)
+    labels["notes"] += tuple(notes)
+    return Observations(
+        values,
+        replace(scheme, per_year=per_year, block_size=block_size),
+        formulas.spec,
+        warnings=(*messages, *of_time),
+        covariates=covariates,
+        last_year=last_year_of(covariates, when, per_year),
+        when=when,
+        **labels,
+        **intervals,
+    )
 
 
 class BlockMaxima(Model):
@@ -134,11 +140,13 @@ class BlockMaxima(Model):
         if missing := int((~present).sum()):
             messages.append(missing_note(missing))
         known = read_intervals(y, values, censored, censor_below, rounding)
-        fields = _block_fields(
-            y, present, family, per_year, block_size, data, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
+        one_of(family, OF_BLOCKS, "family")
+        formulas = read_formulas(
+            y, data, present.size, family, tail, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
         )
-        observations = _observations(
-            "maxima", values[present], tail, fields | known.fields(present), known.notes, messages
+        scheme = BlockExtremes(per_year=per_year, block_size=block_size)
+        observations = _of_blocks(
+            y, values[present], present, scheme, formulas, known.fields(present), known.notes, messages
         )
         super().__init__(
             checked_density(observations if history is None else with_history(observations, history), prior)
@@ -210,11 +218,13 @@ class TopK(Model):
             np.flatnonzero(present)[:, None],
             np.argsort(-tail_sign(tail) * values[present], kind="stable")[:, :k],
         )
-        fields = _block_fields(
-            y, present, family, per_year, size, data, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
+        check_max_stable(family, "The k largest values")
+        formulas = read_formulas(
+            y, data, present.size, family, tail, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
         )
-        observations = _observations(
-            "top_k", values[ranked], tail, fields | known.fields(ranked), known.notes, messages
+        scheme = LargestOfBlocks(per_year=per_year, block_size=size)
+        observations = _of_blocks(
+            y, values[ranked], present, scheme, formulas, known.fields(ranked), known.notes, messages
         )
         _check_censoring(observations)
         super().__init__(checked_density(observations, prior))
@@ -237,7 +247,7 @@ def _as_rows(y: Any) -> np.ndarray:
 
 def _check_censoring(observations: Observations) -> None:
     """The likelihood needs to know which of a block's values are its last."""
-    low, _ = interval = observations.inner_ends(observations.interval)
+    low, _ = interval = observations.spec.inner_ends(observations.interval)
     last = interval[:, np.arange(len(low)), (~np.isnan(low)).sum(axis=1) - 1, None]
     unclear = (low < last[1]) & (interval != last).any(axis=0) & (np.isinf(low) | np.isinf(last[1]))
     if unclear.any():

@@ -1,7 +1,9 @@
 """The observations of `Peaks` and `PointProcess`, at one threshold or at several."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +11,10 @@ import pandas as pd
 
 from evtbayes import records
 from evtbayes.checks import one_of, plural
-from evtbayes.core.observations import Kind, Observations
+from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Candidate
 from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.schemes import Excesses, Kind, PoissonPoints, Scheme
 from evtbayes.core.tail_model import NO_TIME
 from evtbayes.errors import DataError, Note
 from evtbayes.model import averaging, clusters, rates
@@ -26,7 +29,6 @@ class Extraction:
     """All but the threshold. Thresholds here are inner ones, with the tail turned upwards."""
 
     kind: Kind
-    family: str
     series: RawSeries
     formulas: Formulas
     run: Any
@@ -61,14 +63,13 @@ class Extraction:
         series, found = self.series, self._at(start, peaks, beyond.size, self.table_rows)
         if peaks.size == beyond.size:
             return found
-        changes: dict[str, Any] = {}
         with suppress(DataError):  # Peaks needs covariates only at the peaks
             every = self._at(start, beyond, beyond.size, None)
-            changes["all_exceedances"] = replace(every, cluster=np.cumsum(opens) - 1)
+            found = found.with_scheme(all_exceedances=every.with_scheme(cluster=np.cumsum(opens) - 1))
         # The peak of a cluster is at least what any member is at least, and may be whatever any may be.
         members = np.array([series.intervals.at_least, series.intervals.at_most])[:, series.order[beyond]]
         low, high = series.sign * np.maximum.reduceat(series.sign * members, np.flatnonzero(opens), axis=1)
-        return replace(found, **changes, **({"at_least": low, "at_most": high} if (low < high).any() else {}))
+        return replace(found, at_least=low, at_most=high) if (low < high).any() else found
 
     def _at(
         self, start: Any, positions: np.ndarray, exceedances: int, shared: np.ndarray | None
@@ -76,40 +77,45 @@ class Extraction:
         series, given = self.series, self.series.order[positions]
         varies, durations = np.ndim(start) > 0, series.durations
         rows = positions if shared is None or self.formulas.table is None else shared
-        fields: dict[str, Any] = {"row": None if rows is positions else np.searchsorted(rows, positions)}
+        row = None if rows is positions else np.searchsorted(rows, positions)
+        scheme: Callable[..., Scheme] = partial(
+            Excesses, rate=rates.rate_record(series, self.formulas, positions)
+        )
         if self.kind == "process":
-            rows, fields = (
-                series.observed,
-                self._exposure(positions, by_row=varies or bool(self.formulas.texts)),
-            )
-        fields |= self.formulas.fields(series.order[rows]) | series.intervals.fields(given)
-        if varies:
-            fields["thresholds"] = series.sign * start[rows]
-        if (varies or self.formulas.texts) and (year := series.last_year) is not None:
-            with suppress(DataError):
-                table = pd.DataFrame(self.formulas.covariates(series.order[year]))
-                moving = varies and self.kind == "peaks"
-                table = table.assign(threshold=series.sign * start[year]) if moving else table
-                fields["last_year"] = table if table.size else None
+            exposure, stretch, row = self._exposure(positions, by_row=varies or bool(self.formulas.texts))
+            rows, scheme = series.observed, partial(PoissonPoints, exposure=exposure, stretch=stretch)
         return Observations(
-            self.kind,
             series.values[given],
-            self.family,
-            series.tail,
+            scheme(
+                threshold=series.sign * float(start[series.observed].max() if varies else start),
+                thresholds=series.sign * start[rows] if varies else None,
+                series_size=series.observed.size,
+                exceedances=exceedances,
+                years=None if durations is None else float(durations.sum()),
+                irregular=series.irregular,
+                of_extremes="extracted" in getattr(series.x, "attrs", {}),
+            ),
+            self.formulas.spec,
             series.labels["name"],
             series.labels["units"],
+            covariates=self.formulas.covariates(series.order[rows]),
+            row=row,
+            last_year=self._last_year(start) if varies or self.formulas.texts else None,
             when=rates.event_years(series, self.formulas, positions),
-            threshold=series.sign * float(start[series.observed].max() if varies else start),
-            series_size=series.observed.size,
-            of_extremes="extracted" in getattr(series.x, "attrs", {}),
-            exceedances=exceedances,
-            years=None if durations is None else float(durations.sum()),
-            irregular=series.irregular,
-            **fields,
-            **rates.rate_fields(series, self.formulas, positions),
+            **series.intervals.fields(given),
         )
 
-    def _exposure(self, positions: np.ndarray, by_row: bool) -> dict[str, np.ndarray]:
+    def _last_year(self, start: Any) -> pd.DataFrame | None:
+        series, table = self.series, pd.DataFrame()
+        if (year := series.last_year) is not None:
+            with suppress(DataError):  # Peaks needs covariates only at the peaks
+                table = pd.DataFrame(self.formulas.covariates(series.order[year]))
+                if np.ndim(start) and self.kind == "peaks":
+                    table = table.assign(threshold=series.sign * start[year])
+        return table if table.size else None
+
+    def _exposure(self, positions: np.ndarray, by_row: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The years and the stretch of each row, and the row of each peak."""
         durations, hits = self.series.durations, np.searchsorted(self.series.observed, positions)
         assert durations is not None
         if by_row and self.series.irregular:
@@ -124,9 +130,9 @@ class Extraction:
             (elapsed / total * np.clip(round(total), 20, 1000)).astype(int), return_inverse=True
         )[1]
         if by_row:
-            return {"exposure": durations, "stretch": stretch, "row": hits}
+            return durations, stretch, hits
         exposure = np.bincount(stretch, durations)
-        return {"exposure": exposure, "stretch": np.arange(exposure.size), "row": stretch[hits]}
+        return exposure, np.arange(exposure.size), stretch[hits]
 
     def check_data(self, threshold: Any) -> list[str]:
         series, beyond = self.series, self.series.peaks(threshold, None)
@@ -167,7 +173,6 @@ def _chosen_threshold(series: RawSeries, thresholds: Any, run: Any) -> float:
 
 def build(
     kind: Kind,
-    family: str,
     series: RawSeries,
     formulas: Formulas,
     threshold: Any,
@@ -197,14 +202,14 @@ def build(
         levels = _usable(series, levels, run, given=thresholds is not None)
     shared = np.unique(np.concatenate([series.peaks(u, run) for u in levels])) if how == "average" else None
     # The candidates share one table of covariates, so that a spline's coefficients mean the same in all.
-    extraction = Extraction(kind, family, series, formulas, run, shared)
+    extraction = Extraction(kind, series, formulas, run, shared)
     every = [extraction.observations(level) for level in levels]
     weights = averaging.weights_of(every) if how == "average" else np.ones(1)
     best = int(weights.argmax())
     main = replace(every[best], warnings=(*series.warnings, *extraction.check_data(levels[best])))
     if how != "average":
         return checked_density(main, prior), []
-    note = f"Of the thresholds, {main.threshold:z.6g} has the most weight, {weights[best]:.0%}."
+    note = f"Of the thresholds, {main.scheme.threshold:z.6g} has the most weight, {weights[best]:.0%}."
     density = checked_density(
         replace(main, notes=(*series.notes, note, *main.notes[len(series.notes) :])), prior
     )

@@ -9,7 +9,7 @@ from evtbayes.checks import one_of
 from evtbayes.errors import DataError
 from evtbayes.model.base import Model
 from evtbayes.model.exceedances import RawSeries
-from evtbayes.model.formulas import read_formulas
+from evtbayes.model.formulas import check_max_stable, read_formulas
 from evtbayes.model.over_threshold import build
 
 
@@ -19,19 +19,19 @@ class _OverThreshold(Model):
         """The threshold, given or chosen; that of each peak if it varies; the weightiest of an average."""
         observations = self.observations
         each = observations.row_thresholds[observations.rows]
-        return float(each[0]) if observations.thresholds is None else each
+        return float(each[0]) if observations.scheme.thresholds is None else each
 
     @property
     def threshold_weights(self) -> pd.Series:
         """The weight of each threshold of an average."""
         pairs = self.candidates or [(self.density, 1.0)]
-        weights = {density.observations.threshold: weight for density, weight in pairs}
+        weights = {density.observations.scheme.threshold: weight for density, weight in pairs}
         return pd.Series(weights, name="weight").rename_axis("threshold").sort_index()
 
     @property
     def years(self) -> float | None:
         """The time observed, if it is known."""
-        return self.observations.years
+        return self.observations.scheme.years
 
 
 class Peaks(_OverThreshold):
@@ -100,8 +100,10 @@ class Peaks(_OverThreshold):
         series = RawSeries(
             x, tail, per_year, years, censored=censored, censor_below=censor_below, rounding=rounding
         )
-        formulas = read_formulas(x, data, series.values.size, family, sigma=sigma, xi=xi, rate=rate)
-        super().__init__(*build("peaks", family, series, formulas, threshold, thresholds, run, prior))
+        formulas = read_formulas(
+            x, data, series.values.size, family, series.tail, sigma=sigma, xi=xi, rate=rate
+        )
+        super().__init__(*build("peaks", series, formulas, threshold, thresholds, run, prior))
 
 
 class PointProcess(_OverThreshold):
@@ -143,11 +145,11 @@ class PointProcess(_OverThreshold):
         censor_below: Any = None,
         rounding: float | str | None = None,
     ) -> None:
-        one_of(family, ("gev", "gumbel"), "family")
+        check_max_stable(family, "The points of a process")
         series = RawSeries(
             x, tail, per_year, years, censored=censored, censor_below=censor_below, rounding=rounding
         )
         formulas = read_formulas(
-            x, data, series.values.size, family, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
+            x, data, series.values.size, family, series.tail, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
         )
-        super().__init__(*build("process", family, series, formulas, threshold, thresholds, run, prior))
+        super().__init__(*build("process", series, formulas, threshold, thresholds, run, prior))

@@ -9,10 +9,11 @@ import scipy
 from evtbayes.core.covariates import Design
 from evtbayes.core.formula_guard import columns_used
 from evtbayes.core.frequency import poisson_regression
+from evtbayes.core.schemes import RateRecord
 from evtbayes.errors import DataError, Note
 from evtbayes.model.data_checks import TEST_SIZE
 from evtbayes.model.exceedances import RawSeries
-from evtbayes.model.formulas import Formulas
+from evtbayes.model.formulas import Formulas, covariates_of
 from evtbayes.records.timeline import YEAR, seconds
 
 # Columns of a calendar, beside the covariates. No formula can name them.
@@ -88,7 +89,7 @@ def calendar(
         return pd.DataFrame(sums | {_YEAR: np.arange(year[-1] + 1)})
     table = pd.DataFrame({_YEAR: year, _EXPOSURE: series.durations, _PEAKS: 0})
     table.loc[hits, _PEAKS] = 1
-    own = Formulas({"rate": formula}, None, formulas.table).covariates(series.order[series.observed])
+    own = covariates_of(pd.DataFrame(formulas.table).iloc[series.order[series.observed]], [formula])
     return pd.concat([table, own], axis=1).groupby([_YEAR, *names], as_index=False, sort=False).sum()
 
 
@@ -99,10 +100,9 @@ def _year_numbers(series: RawSeries) -> np.ndarray:
     return (seconds(series.times) / YEAR).astype(int)[series.observed]
 
 
-def rate_fields(series: RawSeries, formulas: Formulas, peaks: np.ndarray) -> dict[str, Any]:
-    """Those of `Observations`."""
+def rate_record(series: RawSeries, formulas: Formulas, peaks: np.ndarray) -> RateRecord | None:
     if (formula := formulas.texts.get("rate")) is None:
-        return {}
+        return None
     if (table := calendar(series, formulas, peaks, formula)) is None:
         raise DataError(
             "A formula for the rate needs its covariates at all times. Give a regular series with dates or "
@@ -111,16 +111,12 @@ def rate_fields(series: RawSeries, formulas: Formulas, peaks: np.ndarray) -> dic
         )
     names = sorted(columns_used(formula))
     rows = table.groupby(names, as_index=False, sort=False)[[_EXPOSURE, _PEAKS]].sum()
-    fields = {
-        "rate_covariates": rows[names],
-        "rate_years": rows[_EXPOSURE].to_numpy(float, copy=True),
-        "rate_peaks": rows[_PEAKS].to_numpy(float, copy=True),
-    }
+    events = None
     if series.irregular and peaks.size < series.observed.size:
         # The share of large events changes with their rate only as far as the number of all events does not.
         every = pd.DataFrame(calendar(series, formulas, series.observed, formula))
-        fields["rate_events"] = every.groupby(names, sort=False)[_PEAKS].sum().to_numpy(float, copy=True)
-    return fields
+        events = every.groupby(names, sort=False)[_PEAKS].sum().to_numpy(float)
+    return RateRecord(rows[names], rows[_EXPOSURE].to_numpy(float), rows[_PEAKS].to_numpy(float), events)
 
 
 def _expected(table: pd.DataFrame, basis: np.ndarray) -> np.ndarray:

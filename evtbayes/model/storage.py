@@ -1,6 +1,7 @@
 """Opening a saved fit."""
 
 import os
+import pkgutil
 
 from evtbayes.model.base import Model
 from evtbayes.model.maxima import BlockMaxima, TopK
@@ -10,6 +11,8 @@ from evtbayes.results import Fit
 from evtbayes.storage import read
 from evtbayes.storage.files import Saved
 
+# The kinds of fit that keep more than a posterior: by their key in a file's `extra`, what restores them.
+_RESTORERS = {"region": "evtbayes.regional.storage:restore"}
 _MODELS = {
     "maxima": BlockMaxima,
     "top_k": TopK,
@@ -22,8 +25,6 @@ _MODELS = {
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit written by `Fit.save`. Nothing in the file is run as code.
 
-    Of a regional fit this gives the stations' answers alone; `eb.load` gives the whole.
-
     Parameters
     ----------
     path
@@ -32,6 +33,7 @@ def load(path: str | os.PathLike[str]) -> Fit:
     Returns
     -------
     Fit
+        A `RegionalFit` for a region.
 
     Raises
     ------
@@ -44,15 +46,17 @@ def load(path: str | os.PathLike[str]) -> Fit:
     >>> eb.load("portpirie.nc").model.values.size
     65
     """
-    return restore(read(path))
+    saved = read(path)
+    restorers = [pkgutil.resolve_name(home) for key, home in _RESTORERS.items() if key in saved.extra]
+    fit = (restorers[0] if restorers else _restore)(saved)
+    for name, group in saved.groups.items():
+        fit.idata[name] = group
+    return fit
 
 
-def restore(saved: Saved) -> Fit:
+def _restore(saved: Saved) -> Fit:
     model: Model | None = None
     if (density := saved.posterior.density) is not None:
         model = object.__new__(_MODELS[density.observations.kind])
         Model.__init__(model, density, saved.posterior.candidates, quiet=True)
-    fit = Fit(model, saved.posterior)
-    for name, group in saved.groups.items():
-        fit.idata[name] = group
-    return fit
+    return Fit(model, saved.posterior)

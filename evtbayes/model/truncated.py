@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 
 from evtbayes.checks import as_floats, hair, one_of, plural, tail_sign
-from evtbayes.core.observations import FAMILIES, Observations
+from evtbayes.core.observations import Observations
+from evtbayes.core.schemes import Truncation
+from evtbayes.core.specification import Specification
 from evtbayes.errors import DataError
+from evtbayes.families import FAMILIES
 from evtbayes.model.base import Model, checked_density
-from evtbayes.model.formulas import fixed_shape
+from evtbayes.model.formulas import with_fixed_shape
 from evtbayes.model.inputs import as_stored, check_aligned, index_of, labels_of, present_values, years_at
 from evtbayes.model.intervals import read_intervals
 from evtbayes.records.meaning import tail_of
@@ -101,24 +104,20 @@ class TruncatedSample(Model):
                     "A value censored at its own bound is a limit, not a truncation: leave upper= (or "
                     "lower=) out."
                 )
-        if FAMILIES[family].log and (count := int((values <= 0).sum())):
+        if FAMILIES[family].log_base and (count := int((values <= 0).sum())):
             raise DataError(
                 f"The {family} family needs positive values; found {plural(count, 'value')} that are not."
             )
         threshold = _gpd_start(values, low, high, tail_sign(tail)) if family == "gpd" else None
         labels = labels_of(x)
         labels["notes"] += known.notes
+        spec = Specification(FAMILIES[family], tail)
         observations = Observations(
-            "truncated",
             values,
-            family,
-            tail,
+            Truncation(lower=low, upper=high, threshold=threshold),
+            spec if xi is None else with_fixed_shape(spec, xi),
             warnings=(*messages, *left_out),
-            lower=low,
-            upper=high,
-            threshold=threshold,
             when=years_at(index_of(x), present),
-            fixed_xi=None if xi is None else fixed_shape(xi, family),
             **fields,
             **labels,
         )

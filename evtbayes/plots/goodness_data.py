@@ -9,7 +9,6 @@ import pandas as pd
 import scipy
 
 from evtbayes.checks import as_probability
-from evtbayes.core.observations import FAMILIES
 from evtbayes.core.posterior import Posterior
 from evtbayes.plots.common import Fitted, Layers, Spacing, band, posterior_of, shown
 from evtbayes.plots.groups import Group, Ordered, groups_of
@@ -194,6 +193,6 @@ def _limits(group: Group) -> tuple[float, float]:
         start = 0.0 if group.as_residuals else group.bounds[0, 0]
         return (start, np.inf) if observations.direction > 0 else (-np.inf, start)
     low, high = np.sort(group.bounds[:, 0])
-    if (origin := observations.threshold) is not None:
+    if (origin := observations.scheme.threshold) is not None:
         return (max(low, origin), high) if observations.direction > 0 else (low, min(high, origin))
-    return (max(low, 0.0) if FAMILIES[observations.family].log else low), high
+    return (max(low, 0.0) if observations.spec.family.log_base else low), high

@@ -72,7 +72,7 @@ class Group:
     def _narrowed(self) -> np.ndarray:
         """An event whose limits straddle the threshold of its period is taken to have passed it."""
         observations, ends = self.posterior.observations, self.ends.copy()
-        if observations.history is not None:
+        if observations.scheme.history is not None:
             marks = np.append(np.full(len(observations.gauged), np.nan), _marks(observations))[self.index]
             straddles = self.in_intervals & (ends[0] <= marks) & (marks <= ends[1])
             ends[int(observations.direction < 0), straddles] = marks[straddles]
@@ -102,7 +102,7 @@ class Group:
     @property
     def as_residuals(self) -> bool:
         """Whether each value has a law of its own, so that only residuals can be pooled."""
-        return not self.alike and (not self.posterior.observations.one_law or self.own_bounds)
+        return not self.alike and (not self.posterior.observations.identically_distributed or self.own_bounds)
 
     @property
     def own_bounds(self) -> bool:
@@ -126,7 +126,7 @@ class Group:
         """The same values, as if all had the widest of their bounds."""
         if self.bounds is None:
             return self
-        sign = self.posterior.observations.sign
+        sign = self.posterior.observations.spec.sign
         inner = sign * self.bounds
         return replace(self, bounds=sign * np.array([[inner[0].min()], [inner[-1].max()]])[: len(inner)])
 
@@ -157,7 +157,7 @@ class Group:
         observations, (_, censored, below), notes = self.posterior.observations, self.kinds, []
         if self.posterior.candidates:
             notes.append(
-                f"These are the peaks beyond {observations.threshold:z.6g}, which every draw describes."
+                f"These are the peaks beyond {observations.peaks.threshold:z.6g}, which every draw describes."
             )
         if below.any():
             past = int(self.historical.sum())
@@ -175,7 +175,7 @@ class Group:
 
 def _marks(observations: Observations) -> np.ndarray:
     """For each block of the history, the threshold of the shortest period that holds it; NaN for none."""
-    table = pd.DataFrame(observations.history)
+    table = pd.DataFrame(observations.scheme.history)
     near, far = table[["lower", "upper"]].to_numpy().T[:: observations.direction]
     first, last, marks = (
         table["first_year"].to_numpy(),

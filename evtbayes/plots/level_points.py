@@ -80,8 +80,10 @@ def _table(
 
 def _late_entry(group: Group) -> tuple[Ordered, Positions] | None:
     """The values themselves and their product-limit positions, if only their lower bounds differ."""
-    lower, upper = group.posterior.observations.lower, group.posterior.observations.upper
-    if lower is None or upper is None or (upper != upper[0]).any() or group.kinds[2].any():
+    if (window := group.posterior.observations.scheme.window) is None:
+        return None
+    lower, upper = window
+    if (upper != upper[0]).any() or group.kinds[2].any():
         return None
     ordered = replace(group, alike=True).ordered()
     # The estimate says nothing of a stretch in which no value was at risk.
@@ -94,7 +96,7 @@ def _late_entry(group: Group) -> tuple[Ordered, Positions] | None:
 def _margin_at(group: Group, distribution: Distribution, setting: Setting) -> ObservedDistribution:
     """The law that the values would have had at the place."""
     observations = group.posterior.observations
-    if observations.thresholds is None:
+    if observations.scheme.thresholds is None:
         return group.widest().margin(distribution)
     # A point process has no threshold of its own, so it gets the one that leaves as many peaks.
     return Excess(distribution, 0.0 if observations.kind == "peaks" else -np.log(setting.tail.rate))
@@ -118,9 +120,9 @@ def _at_one_row(group: Group, setting: Setting) -> tuple[pd.DataFrame, list[str]
         variates = margin.variate(p[kept, None])
         periods.append(1 / np.median(curve.probability_at(variates), axis=1))
     notes = []
-    if adjusted and not posterior.observations.one_law:
+    if adjusted and not posterior.observations.identically_distributed:
         notes.append("The observations are adjusted to that.")
-    elif "rate" in posterior.observations.formulas:
+    elif "rate" in posterior.observations.spec.formulas:
         notes.append("The observations' periods are for the rate there.")
     if adjusted and group.own_bounds and not posterior.observations.over_threshold:
         notes.append(

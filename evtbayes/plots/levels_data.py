@@ -11,8 +11,9 @@ from evtbayes.answers.estimators import Bayesian
 from evtbayes.answers.places import Place, counterpart
 from evtbayes.answers.questions import Question, periods_of
 from evtbayes.checks import as_number, as_probability
-from evtbayes.core.distribution import ExceedanceRate, thinned
+from evtbayes.core.distribution import thinned
 from evtbayes.core.posterior import Posterior
+from evtbayes.core.return_curve import ExceedanceRate
 from evtbayes.errors import DataError, FitError
 from evtbayes.inference.maximum import Maximum
 from evtbayes.plots.common import Fitted, Layers, posterior_of, quantity_of
@@ -55,8 +56,8 @@ def return_level_data(
     posterior, place, label = timing.posterior, timing.place, f"Return period ({timing.units})"
     if is_pooled(posterior):
         # As chances that a block's extreme passes them, all but the first few values would lie at 1.
-        weight = posterior.observations.per_year or 1.0
-        timing = replace(timing, exceedance_rate=ExceedanceRate("count", weight, highest=np.inf))
+        weight = posterior.observations.scheme.per_year or 1.0
+        timing = replace(timing, exceedance_rate=ExceedanceRate(link="count", weight=weight, highest=np.inf))
         label = f"Mean time between exceedances ({timing.units})"
     setting, floor = timing.setting(place.sampled), _floor(timing)
     # Over a year of seasons the observations are read off the curve; otherwise the curve reaches to them.
@@ -66,7 +67,7 @@ def return_level_data(
         longest = _past(observed["period"].max(), timing) if max_period is None else max_period
         fitted = _curve(timing, place, floor or observed["period"].min() / 1.2, longest, prob)
     observations = posterior.observations
-    crowded = observations.kind == "process" or (observations.per_year or 1) > 1 or place.pooled
+    crowded = observations.kind == "process" or (observations.scheme.per_year or 1) > 1 or place.pooled
     if crowded and (common := observed["period"] < fitted["period"].min()).any():
         observed = observed[~common].reset_index(drop=True)
         notes.append("Values with periods shorter than the curve's are not drawn.")
@@ -126,7 +127,7 @@ def _at_the_maximum(posterior: Posterior, question: Question) -> tuple[Any, list
         return np.nan, [str(error)]
     if not posterior.candidates:
         return levels, []
-    threshold = posterior.density.observations.threshold
+    threshold = posterior.density.observations.scheme.threshold
     return levels, [f"Maximum likelihood takes the weightiest threshold, {threshold:z.6g}."]
 
 

@@ -14,8 +14,9 @@ from evtbayes.answers.periods import round_periods
 from evtbayes.answers.places import Place, is_one_season, joined, own_values, places_of
 from evtbayes.answers.questions import Question, Setting, Where
 from evtbayes.answers.summaries import summary_arrays
-from evtbayes.core.distribution import ExceedanceRate, Named, thinned
+from evtbayes.core.distribution import Named, thinned
 from evtbayes.core.posterior import Posterior
+from evtbayes.core.return_curve import ExceedanceRate
 
 VARIABLES = ("estimate", "lower", "upper", "predictive")
 _POOLED_BUDGET = 1_500_000  # seasons times periods times draws, for a curve
@@ -80,8 +81,10 @@ class Periods:
         observations = self.posterior.observations
         count = int(own_values(self.posterior.tail, self.place).sum())
         if not count or not observations.over_threshold:
-            return count / (observations.per_year or 1)
-        return (observations.years or observations.series_size) * count / len(observations.values)
+            return count / (observations.scheme.per_year or 1)
+        return (
+            (observations.scheme.years or observations.peaks.series_size) * count / len(observations.values)
+        )
 
     @property
     def horizon(self) -> float:

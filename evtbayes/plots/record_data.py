@@ -86,7 +86,7 @@ def trend_data(
     if timing.one_season or timing.unit != "year":
         notes.append(f"The levels' periods count {timing.units}.")
     if posterior.candidates:
-        notes.append(f"The peaks beyond {observations.threshold:z.6g} are shown.")
+        notes.append(f"The peaks beyond {observations.scheme.threshold:z.6g} are shown.")
     fitted = fitted[["period", "x", *VARIABLES]]
     names = {period: f"{timing.name(period)} level" for period in fitted["period"].unique().tolist()}
     fitted.attrs = {
@@ -106,8 +106,8 @@ def _columns(posterior: Posterior) -> dict[str, np.ndarray]:
     columns = {str(name): column.to_numpy()[observations.rows] for name, column in table.items()}
     if known is not None and "year" in known and observations.when is not None:
         columns.setdefault("year", observations.when)
-    if known is not None and "threshold" in known and observations.thresholds is not None:
-        columns.setdefault("threshold", observations.thresholds[observations.rows])
+    if known is not None and "threshold" in known and observations.scheme.thresholds is not None:
+        columns.setdefault("threshold", observations.scheme.thresholds[observations.rows])
     return columns
 
 
@@ -173,7 +173,7 @@ def _scattered(observations: Observations, x: np.ndarray, kept: np.ndarray) -> t
         "censored_below": low[own] == -np.inf,
     }
     observed = pd.DataFrame(columns)
-    notes = ["The history is drawn in the chronology."] * (observations.history is not None)
+    notes = ["The history is drawn in the chronology."] * (observations.scheme.history is not None)
     if len(observed) > _MOST_SCATTERED:
         notes.append(f"The most extreme {_MOST_SCATTERED:,} of {plural(len(observed), 'value')} are shown.")
         order = np.argsort(-observations.direction * observed["value"].to_numpy(), kind="stable")
@@ -209,8 +209,8 @@ def chronology_data(fit: Fitted | Posterior) -> pd.DataFrame:
     if observations.kind != "maxima":
         raise DataError("A chronology is of one maximum or minimum a block; plots.trend draws other records.")
     size, past = len(observations.gauged), pd.DataFrame()
-    if observations.history is not None:
-        past = observations.history.rename(columns={"lower": "at_least", "upper": "at_most"}).query(
+    if observations.scheme.history is not None:
+        past = observations.scheme.history.rename(columns={"lower": "at_least", "upper": "at_most"}).query(
             "count > 0"
         )
         quiet = np.isinf(past["at_least" if observations.direction > 0 else "at_most"])

@@ -55,7 +55,7 @@ def threshold_average_data(
         )
     period = timing.usual_periods()[-1] if period is None else as_number(period, "period")
     for density, weight in posterior.candidates:
-        threshold = density.observations.threshold
+        threshold = density.observations.scheme.threshold
         named = at_threshold(posterior, threshold)
         if named["threshold"].size < _FEWEST_DRAWS:
             own = sample(density, Settings(_FEWEST_DRAWS // 4, 4, "direct", posterior.run.seed)).named

@@ -1,18 +1,20 @@
 """A problem as a PyMC model. Its observed variables derive from the `Observations`."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from evtbayes import distributions
 from evtbayes.core.frequency import Count
-from evtbayes.core.observations import FAMILIES, Observations
+from evtbayes.core.observations import Observations
 from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.schemes import PoissonPoints
 from evtbayes.core.terms import Terms, ranked_terms, value_terms
 from evtbayes.densities.variate import Array, count_above, locate, reduce
-from evtbayes.distributions import GEV, GPD, KLargest, TruncatedGEV, TruncatedGPD
+from evtbayes.families import FAMILIES
+from evtbayes.families.gev import SHAPE
 
 
 def build(density: PosteriorDensity) -> pm.Model:
@@ -67,14 +69,14 @@ def observe(density: PosteriorDensity, theta: list[Array], most_events: float | 
 
     law = law_at(observations.rows)
     if observations.over_threshold:
-        thresholds = observations.inner(observations.row_thresholds)
-        start = thresholds[0] if observations.thresholds is None else thresholds[observations.rows]
+        thresholds = observations.spec.inner(observations.row_thresholds)
+        start = thresholds[0] if observations.scheme.thresholds is None else thresholds[observations.rows]
         if observations.kind == "process":
             count(*_exceedances(density, thresholds, law_at))
             law["sigma"] = law["sigma"] + law["xi"] * (start - law["mu"])
         law["mu"] = start  # exactly, so that no rounding puts a value short of it
     if rate := density.likelihood.rate:
-        log_ratio = pt.dot(rate.basis, pt.stack(theta[parameters.predictors.blocks[4]]))
+        log_ratio = pt.dot(rate.basis, pt.stack(theta[parameters.predictors.rate.block]))
         count(rate.expected * pt.exp(log_ratio), rate.peaks)
     _observe_values(observations, law)
 
@@ -84,22 +86,28 @@ def _exceedances(
 ) -> tuple[Array, np.ndarray]:
     """The numbers expected and seen in each row: a process is those counts, and a GPD for the sizes."""
     observations = density.observations
+    assert isinstance(observations.scheme, PoissonPoints)
     keys = np.column_stack([density.likelihood.first_alike, thresholds])
     _, rows, alike = np.unique(keys, return_index=True, return_inverse=True, axis=0)
     mu, sigma, xi = law_at(rows).values()
     counts = count_above(reduce((thresholds[rows] - mu) / sigma, xi, pt), pt)
     seen = np.bincount(alike[observations.rows], minlength=rows.size)
-    return np.bincount(alike, observations.exposure) * counts, seen
+    return np.bincount(alike, observations.scheme.exposure) * counts, seen
 
 
 def _observe_values(observations: Observations, law: dict[str, Array]) -> None:
-    name = "minus_" * (observations.sign < 0) + ("log_y" if FAMILIES[observations.family].log else "y")
-    values, interval = observations.inner(observations.values), observations.inner_ends(observations.interval)
-    parent = "gpd" if observations.over_threshold else observations.parent
-    window = None if observations.window is None else observations.inner_ends(observations.window)
-    family: Any = {"gev": (GEV, TruncatedGEV), "gpd": (GPD, TruncatedGPD), "process": (GEV,)}[parent][
-        window is not None
-    ]
+    spec, scheme = observations.spec, observations.scheme
+    family = FAMILIES["gpd"] if observations.over_threshold else spec.family
+    name = {None: "y", np.e: "log_y", 10: "log10_y"}[spec.family.log_base]
+    name = name if spec.sign > 0 else f"minus_{name}"
+    values, interval = spec.inner(observations.values), spec.inner_ends(observations.interval)
+    window = None if scheme.window is None else spec.inner_ends(scheme.window)
+    variable = getattr(distributions, family.pymc if window is None else f"Truncated{family.pymc}")
+    shape = family.shape or SHAPE
+
+    def arguments(mu: Array, sigma: Array, xi: Array, **bounds: Array) -> dict[str, Array]:
+        return {"mu": mu, "sigma": sigma, shape.name: shape.per_xi * xi, **bounds}
+
     if window is not None:
         # Absent and shared bounds keep the graph small.
         for side, ends in zip(("lower", "upper"), window, strict=True):
@@ -112,34 +120,44 @@ def _observe_values(observations: Observations, law: dict[str, Array]) -> None:
     if observations.kind == "top_k":
         rest = inexact.any(axis=1)
         if not rest.all():
-            KLargest(name, **of(~rest), k=values.shape[1], observed=values[~rest])
+            distributions.KLargest(name, **of(~rest), k=values.shape[1], observed=values[~rest])
         terms, values = ranked_terms(interval[:, rest], np.arange(rest.sum())), values[:, 0]
     else:
         if not inexact.all():
-            family(name, **of(~inexact), observed=values[~inexact])
+            variable(name, **arguments(**of(~inexact)), observed=values[~inexact])
         censored = observations.censored & (observations.values == observations.interval[0])
         if censored.any():
-            lower, upper = (None, values[censored])[:: observations.sign]
+            lower, upper = (None, values[censored])[:: observations.spec.sign]
             pm.Censored(
-                f"{name}_censored", family.dist(**of(censored)), lower, upper, observed=values[censored]
+                f"{name}_censored",
+                variable.dist(**arguments(**of(censored))),
+                lower,
+                upper,
+                observed=values[censored],
             )
         rest = inexact & ~censored
         rows = np.arange(rest.sum())
         terms = value_terms(
-            parent, interval[:, rest], rows, rows, None if window is None else window[:, rest]
+            family.standard, interval[:, rest], rows, rows, None if window is None else window[:, rest]
         )
     if rest.any():
-        _observe_intervals(f"{name}_interval", family, of(rest), terms, values[rest])
+        _observe_intervals(
+            f"{name}_interval",
+            lambda size, **law: variable.dist(**arguments(**law), size=size),
+            of(rest),
+            terms,
+            values[rest],
+        )
 
 
 def _observe_intervals(
-    name: str, family: Any, law: dict[str, Array], terms: list[Terms], values: np.ndarray
+    name: str, drawn: Callable[..., Array], law: dict[str, Array], terms: list[Terms], values: np.ndarray
 ) -> None:
-    """A variable that is drawn from `family`, and whose log-probability is that of the recorded intervals."""
+    """A variable that is `drawn` as a value is, with the log-probability of the recorded intervals."""
     bounds = {side: law[side] for side in ("lower", "upper") if side in law}
 
     def dist(mu: Array, sigma: Array, xi: Array, size: Array) -> Array:
-        return family.dist(mu, sigma, xi, **bounds, size=size)
+        return drawn(size, mu=mu, sigma=sigma, xi=xi, **bounds)
 
     def logp(value: Array, *parameters: Array) -> Array:
         total = pt.zeros(values.size)

@@ -9,7 +9,7 @@ from pymc.distributions.shape_utils import change_dist_size
 from scipy.stats import iqr
 
 from evtbayes.checks import as_floats, plural
-from evtbayes.core.coordinates import LARGEST_SHAPE, shape_limits
+from evtbayes.core.coordinates import LARGEST_SHAPE, least_shape, most_shape
 from evtbayes.densities.variate import Array
 from evtbayes.distributions.base import as_parameter
 from evtbayes.errors import DataError
@@ -231,8 +231,8 @@ class _Builder:
         self.free("mu")
         self.free("sigma")
         mu, sigma, by_group = self.per_row("mu"), self.per_row("sigma"), bool(self._layout("xi")[0])
-        low = shape_limits(rows.largest((rows.top - mu) / sigma, by_group=by_group), pt)[0]
-        high = shape_limits(-rows.largest((mu - rows.bottom) / sigma, by_group=by_group), pt)[1]
+        low = least_shape(rows.largest((rows.top - mu) / sigma, by_group=by_group), -1.0, pt)
+        high = most_shape(-rows.largest((mu - rows.bottom) / sigma, by_group=by_group), np.inf, pt)
         limits = pt.maximum(low, prior.low), pt.minimum(high, prior.high)
         self.add("xi", Between(around_zero=prior.low < 0 < prior.high), *limits)
 

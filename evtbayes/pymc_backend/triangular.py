@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from evtbayes.core.coordinates import shape_limits
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior_density import PosteriorDensity
-from evtbayes.core.transforms import EndsTransform, combine
+from evtbayes.core.transforms import EndsTransform, Support, combine
 from evtbayes.densities.variate import Array
 from evtbayes.pymc_backend.conditional import (
     Between,
@@ -104,11 +103,11 @@ class TriangularTransform:
 
     def __init__(self, density: PosteriorDensity) -> None:
         self._density = density
-        names, blocks = list(density.parameters), density.parameters.predictors.blocks
-        mu, sigma, xi, factor, rate = (names[block] for block in blocks)
-        if density.parameters.family.log:
+        names, predictors = list(density.parameters), density.predictors
+        mu, sigma, xi, factor, rate = (names[predictor.block] for predictor in predictors)
+        if density.observations.spec.family.by_shape_and_scale:
             sigma, mu = mu, sigma  # shape, which is 1 / sigma, is named first
-        self._bounded = bool(xi or density.observations.fixed_xi)
+        self._bounded = bool(xi or density.observations.spec.fixed_xi)
         self._ends = self._bounded and isinstance(density.target.transform, EndsTransform)
         self._scale = sigma[0]
         if self._ends and _ranks(density.observations):
@@ -124,7 +123,7 @@ class TriangularTransform:
                 self.order[loose], key=lambda name: name not in density.prior.marginals
             )
         # With covariates, the limits of the last parameter take a number for every row and point.
-        rows = 1 if density.parameters.predictors.stationary else density.observations.row_count
+        rows = 1 if density.predictors.stationary else density.observations.row_count
         self._step = max(8, 2**20 // rows)
         count = max(min(_POINTS, 20 * self._step), 400, 10 * len(names))
         spread = np.random.default_rng(0).standard_normal((len(names), count))
@@ -133,11 +132,10 @@ class TriangularTransform:
 
     def limits(self, name: str) -> tuple[float, float]:
         """Those that the prior sets."""
-        prior, least = self._density.prior, 0.0 if self._density.parameters[name].log else -np.inf
-        if name == "xi":
-            return float(prior.shape_range[0]), float(prior.shape_range[1])
-        low, high = prior.marginals[name].support if name in prior.marginals else (least, np.inf)
-        return float(max(low, least)), float(high)
+        prior = self._density.prior
+        least, most = prior.possible(name)
+        low, high = prior.marginals[name].support if name in prior.marginals else (least, most)
+        return float(max(low, least)), float(min(high, most))
 
     def coordinate(self, name: str, earlier: Values, xp: Any = np) -> tuple[Coordinate, list[Array]]:
         """The coordinate of a parameter and what it is given, from the values of all before it."""
@@ -158,45 +156,35 @@ class TriangularTransform:
         is_bounded = np.isfinite(high) or low > (0 if parameters[name].log else -np.inf)
         if name != self.order[-1] or not self._bounded or (is_bounded and name == self._scale):
             return Bounded(low, high, 1.0, 1.0), []
-        binding = density.likelihood.binding_values(1), density.likelihood.binding_values(-1)
+        support, shape = Support(density.likelihood, parameters.spec.shape_limits), density.predictors.shape
         if self._ends:
-            xi = earlier.get("xi", parameters.predictors.offsets[2])
-            largest = parameters.centre + parameters.scale * binding[0][0].max()
+            xi = earlier[shape.prefix] / shape.unit if shape.size else shape.offset
+            largest = parameters.centre + parameters.scale * support.upper.values.max()
             if "mu" not in parameters:
                 return ScaleFromGap(parameters.centre, largest, 1.0), [np.float64(parameters.centre), xi]
-            smallest = parameters.centre + parameters.scale * binding[1][0].min()
+            smallest = parameters.centre + parameters.scale * support.lower.values.min()
             if ranks := _ranks(density.observations):
                 anchor = max(ranks[0], smallest)
-                location = LocationOfRanks(smallest, anchor, largest, *ranks[1:], parameters.sign)
+                location = LocationOfRanks(smallest, anchor, largest, *ranks[1:], parameters.spec.sign)
                 return location, [earlier["sigma"], xi]
-            return ScaleFromGap(smallest, largest, 1.0), [parameters.sign * earlier["mu"], xi]
+            return ScaleFromGap(smallest, largest, 1.0), [parameters.spec.sign * earlier["mu"], xi]
 
         theta = theta_of(density, earlier, xp)
         theta[list(parameters).index(name)] *= 0
         standard = parameters[name].linear(theta)
-
-        def outermost(side: int, of: Any) -> Array:
-            """The largest, over the values on one side, of a function of z and xi."""
-            values, row = binding[side]
-            mu, log_sigma, xi = parameters.predictors(theta, row, xp)
-            each = of(((values[:, None] if xp is np else values) - mu) * xp.exp(-log_sigma), xi)
-            # PyTensor's max gives its whole gradient to each of several tied entries.
-            return each.max(axis=0) if xp is np else each[each.argmax()]
-
         if name == self._scale:
-            least = outermost(int(parameters.predictors.offsets[2] > 0), lambda z, xi: -xi * z)
-            return _Raised(parameters[name].log), [standard, xp.maximum(least, 0.0)]
-        least = standard + outermost(0, lambda z, xi: shape_limits(z, xp)[0] - xi)
-        most = standard - outermost(1, lambda z, xi: xi - shape_limits(z, xp)[1])
+            return _Raised(parameters[name].log), [standard, support.least_scale(theta, xp)]
+        ends = [standard + shape.unit * limit for limit in support.shape_limits(theta, xp)]
+        least, most = ends if shape.unit > 0 else ends[::-1]
         return Between(around_zero=False), [xp.maximum(least, low), xp.minimum(most, high)]
 
 
 def _ranks(observations: Observations) -> tuple[float, float, float] | None:
     """A typical last value of a block, the values a block and the blocks; if mu has to come last."""
-    values = observations.inner(observations.values)
+    values = observations.spec.inner(observations.values)
     count = int(np.isfinite(values).sum())
-    if observations.kind == "process" and observations.years:
-        return -np.inf, count / observations.years, observations.years
+    if observations.kind == "process" and observations.scheme.years:
+        return -np.inf, count / observations.scheme.years, observations.scheme.years
     if observations.kind == "top_k" and count > len(values) ** 2:
         return np.nanmin(values, axis=1).mean(), count / len(values), len(values)
     return None

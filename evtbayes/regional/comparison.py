@@ -23,7 +23,7 @@ def levels_alone(region: Region, seed: int, period: float, prob: float) -> np.nd
     for row, record in zip(found, region.maxima.T, strict=True):
         try:
             density = PosteriorDensity(
-                Observations("maxima", record[np.isfinite(record)], "gev", region.observations.tail)
+                Observations.of_annual_extremes(record[np.isfinite(record)], region.observations.spec.tail)
             )
             data_checks.of_data(density)
             posterior = sample(density, Settings(sampler="direct", random_seed=seed))

@@ -78,7 +78,7 @@ class RegionalFit(Fit):
         mean = mu + sites.sign * sigma * np.expm1(scipy.special.gammaln(1 - xi)) / xi
         mu, sigma = (mu / np.abs(mean), sigma / np.abs(mean)) if sites.link.side else (mu - mean, sigma)
         draws = {"mu": mu, "sigma": sigma, "xi": xi}
-        blank = Observations("maxima", np.empty(0), "gev", observations.tail)
+        blank = Observations.of_annual_extremes(np.empty(0), observations.spec.tail)
         blank = blank if sites.link.side else replace(blank, units=observations.units)
         return Fit(
             None,

@@ -1,19 +1,15 @@
 """The hierarchy in PyMC, and NUTS on it."""
 
-from typing import Any
-from weakref import WeakKeyDictionary
-
 import numpy as np
 import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 
 from evtbayes.inference.sampling import Settings
+from evtbayes.pymc_backend.nuts import run_nutpie
 from evtbayes.regional.hierarchy import inverse_root
 from evtbayes.regional.priors import NAMES
 from evtbayes.regional.region import Region
-
-_COMPILED: WeakKeyDictionary[Region, Any] = WeakKeyDictionary()
 
 
 def build(region: Region) -> pm.Model:
@@ -40,24 +36,11 @@ def build(region: Region) -> pm.Model:
 
 
 def sample_nuts(region: Region, settings: Settings) -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
-    """The four sampled numbers by points, points by the linear parameters, and the sampler's statistics."""
-    if region not in _COMPILED:
-        _COMPILED[region] = nutpie.compile_pymc_model(build(region))
-    idata = nutpie.sample(
-        _COMPILED[region],
-        draws=settings.draws,
-        chains=settings.chains,
-        tune=settings.tune,
-        cores=settings.cores,
-        target_accept=settings.target_accept or 0.9,
-        seed=int(np.random.default_rng(settings.random_seed).integers(2**31)),
-        progress_bar=bool(settings.progressbar),
-        save_warmup=False,
-        # The shared errors and the regional means stand in for each other, so they are closely correlated.
-        adaptation="low_rank",
+    """The four sampled numbers and then the linear parameters; those to diagnose; and the statistics."""
+    # The shared errors and the regional means stand in for each other, so they are closely correlated.
+    drawn, stats = run_nutpie(
+        region, lambda: nutpie.compile_pymc_model(build(region)), adaptation="low_rank", **settings.of_nuts
     )
-    drawn, points = idata.posterior, settings.chains * settings.draws
-    linear = [drawn[name].values.reshape(points, -1) for name in ("coefficients", "storms") if name in drawn]
-    scalars = idata.sample_stats.data_vars.items()
-    stats = {name: a.values for name, a in scalars if a.ndim == 2 and a.dtype.kind in "fiub"}
-    return np.array([drawn[name].values.ravel() for name in NAMES]), np.hstack(linear), stats
+    theta = np.dstack([drawn[name].values for name in (*NAMES, "coefficients", "storms") if name in drawn])
+    theta = np.moveaxis(theta, -1, 0)
+    return theta, theta[: len(NAMES) + region.hierarchy.terms], stats

@@ -11,7 +11,7 @@ from evtbayes.core.covariates import as_table
 from evtbayes.core.observations import Observations
 from evtbayes.errors import DataError
 from evtbayes.model.blocks import read_per_year
-from evtbayes.model.formulas import Formulas
+from evtbayes.model.formulas import covariates_of, names_in
 from evtbayes.model.inputs import labels_of, years_at
 from evtbayes.records.columns import holds_years
 from evtbayes.records.meaning import tail_of
@@ -41,10 +41,8 @@ def read_region(
     formulas = dict(zip(("level", "dispersion"), texts.values(), strict=True))
     sites = Sites(names, _covariates(stations, names, texts), formulas, _link(link, values), tail_sign(tail))
     _check_terms(sites)
-    observations = Observations(
-        "maxima",
+    observations = Observations.of_annual_extremes(
         values[year, station],
-        "gev",
         tail,
         covariates=sites.covariates,
         row=station,
@@ -133,7 +131,7 @@ def _link(link: str, values: np.ndarray) -> Link:
 
 def _covariates(stations: Any, names: np.ndarray, texts: dict[str, str]) -> pd.DataFrame:
     """The columns that the formulas use, with a row for each station in its order."""
-    if not (used := Formulas(texts, None, None).names):
+    if not (used := names_in(texts.values())):
         return pd.DataFrame(index=pd.RangeIndex(len(names)))
     if stations is None:
         raise DataError(
@@ -150,7 +148,7 @@ def _covariates(stations: Any, names: np.ndarray, texts: dict[str, str]) -> pd.D
             f"stations has no row for {names[rows < 0][0]}. Its index, or its column 'station', must hold "
             "the names of the columns of maxima."
         )
-    return pd.DataFrame(Formulas(texts, None, table).covariates(rows))
+    return covariates_of(table.iloc[rows], texts.values())
 
 
 def _check_terms(sites: Sites) -> None:

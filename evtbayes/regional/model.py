@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from evtbayes.answers.display import Displayed
+from evtbayes.core.observations import Observations
 from evtbayes.errors import warn
 from evtbayes.inference.sampling import Settings
+from evtbayes.model.fittable import Fittable
 from evtbayes.regional import description
 from evtbayes.regional.fit import RegionalFit
 from evtbayes.regional.inputs import read_region
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-class Regional(Displayed):
+class Regional(Fittable[RegionalFit]):
     """A hierarchical GEV for the annual extremes of a region's stations.
 
     Each station has its own level. Its dispersion and shape are drawn towards the region's, as far as the
@@ -77,60 +77,21 @@ class Regional(Displayed):
         for message in self.warnings:
             warn(message)
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError("A model cannot be changed; build a new one.")
+    @property
+    def observations(self) -> Observations:  # type: ignore[override]
+        """The values of all stations, each in the row of its own."""
+        return self.region.observations
 
     @property
     def maxima(self) -> pd.DataFrame:
         """A copy of the values that are fitted, as years by stations."""
         return self.region.table
 
-    @property
-    def notes(self) -> list[str]:
-        """What was extracted from the data, in plain words."""
-        return list(self.region.observations.notes)
-
-    @property
-    def warnings(self) -> list[str]:
-        """What looks wrong in the data, such as a station that does not belong. Each has a `kind`."""
-        return list(self.region.observations.warnings)
-
     def _display(self) -> tuple[dict[str, str], list[Any], list[str]]:
         return description.facts(self.region), [], self.warnings
 
-    def fit(
-        self,
-        draws: int = 1000,
-        chains: int = 4,
-        sampler: str = "auto",
-        random_seed: int | np.random.Generator | None = None,
-        progressbar: bool | None = None,
-        *,
-        tune: int | None = None,
-        target_accept: float | None = None,
-        cores: int | None = None,
-    ) -> RegionalFit:
-        """Sample the posterior, and check the draws.
-
-        Parameters
-        ----------
-        draws, chains, sampler, random_seed, progressbar, tune, target_accept, cores
-            As for `Model.fit`.
-
-        Returns
-        -------
-        RegionalFit
-
-        Examples
-        --------
-        >>> eb.Regional(np.random.default_rng(1).gumbel(50, 10, (40, 6))).fit(random_seed=1).sampler
-        'direct'
-        """
-        settings = Settings(draws, chains, sampler, random_seed, progressbar, tune, target_accept, cores)
-        posterior = sample(self.region, settings)
-        for message in posterior.warnings:
-            warn(message)
-        return RegionalFit(self, posterior)
+    def _fitted(self, settings: Settings) -> RegionalFit:
+        return RegionalFit(self, sample(self.region, settings))
 
     def to_pymc(self) -> "pm.Model":
         """The same model in PyMC, with the stations' own effects integrated out.

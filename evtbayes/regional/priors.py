@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import scipy
 
-from evtbayes.core.joint_prior import SHAPE_WIDTH
 from evtbayes.core.priors import Marginal, Normal
 from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError
+from evtbayes.families.gev import SHAPE
 from evtbayes.model.prior_choice import read_choice
 
 NAMES = ("level_spread", "dispersion_spread", "xi_spread", "regional_xi")
@@ -50,7 +50,7 @@ class RegionalPrior:
     """`level_scale` is how far the stations' levels might be apart, in their own units."""
 
     def __init__(self, chosen: Mapping[str, Marginal], level_scale: float) -> None:
-        defaults = HalfT(level_scale), HalfT(0.2), HalfT(0.1), Normal(0.0, SHAPE_WIDTH)
+        defaults = HalfT(level_scale), HalfT(0.2), HalfT(0.1), Normal(0.0, SHAPE.prior_width)
         self.marginals = dict(zip(NAMES, defaults, strict=True)) | dict(chosen)
         self.limits = {}
         for name, marginal in self.marginals.items():

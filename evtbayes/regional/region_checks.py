@@ -34,7 +34,9 @@ def _kinds(values: np.ndarray, tail: str, when: np.ndarray | None = None) -> set
         return set(
             map(
                 kind_of,
-                data_checks.of_data(PosteriorDensity(Observations("maxima", values, "gev", tail, when=when))),
+                data_checks.of_data(
+                    PosteriorDensity(Observations.of_annual_extremes(values, tail, when=when))
+                ),
             )
         )
     except DataError:
@@ -45,7 +47,7 @@ def _of_stations(region: Region) -> list[str]:
     found: dict[str, list[str]] = {kind: [] for kind in _ADVICE}
     for name, record in zip(region.sites.names, region.maxima.T, strict=True):
         values = record[np.isfinite(record)]
-        kinds = _kinds(values, region.observations.tail)
+        kinds = _kinds(values, region.observations.spec.tail)
         # A few ties are a likelihood's trouble, and come of rounding; moments do not mind them.
         if max((values == values.min()).sum(), (values == values.max()).sum()) < 5:
             kinds.discard("ties")

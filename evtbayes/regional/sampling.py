@@ -8,13 +8,12 @@ import scipy
 
 from evtbayes.checks import MOST_DRAWS, check_size
 from evtbayes.core.optimise import maximise, settle
-from evtbayes.core.posterior import Posterior, Run
+from evtbayes.core.posterior import Posterior
 from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.core.target import Target
 from evtbayes.errors import DataError, Note
 from evtbayes.inference import direct, fit_checks
-from evtbayes.inference.diagnostics import mixing
-from evtbayes.inference.sampling import Settings
+from evtbayes.inference.sampling import Settings, run_sampler
 from evtbayes.regional.calibration import check_exceedances
 from evtbayes.regional.priors import NAMES
 from evtbayes.regional.region import Region
@@ -52,35 +51,32 @@ def sample(region: Region, settings: Settings) -> Posterior:
     total = settings.draws * settings.chains * len(region.sites.names)
     check_size(total, "draws times stations", 10 * MOST_DRAWS, "Ask for fewer draws.")
     rng, shape = np.random.default_rng(settings.random_seed), (settings.chains, settings.draws)
-    sampler, reason = settings.sampler, "it was asked for"
-    if sampler != "nuts":
+
+    def directly() -> direct.DirectRun:
         target = Collapsed(region)
         mode = settle(target, maximise(target, np.zeros(len(NAMES))))
-        run = direct.sample(cast(Target, target), mode, settings.draws, settings.chains, rng, False)
-        if sampler == "auto" and run.fault:
-            sampler, reason = "nuts", f"the direct sampler failed a check ({run.fault})"
-        else:
-            if sampler == "auto":
-                sampler, reason = "direct", "all but four parameters integrate out, and the checks passed"
-            hyper, diagnostics, stats = run.theta.reshape(4, -1), run.diagnostics, {"lp": run.log_density}
-            linear = region.hierarchy.draw_linear(hyper, rng)
-    if sampler == "nuts":
+        return direct.sample(cast(Target, target), mode, settings.draws, settings.chains, rng, False)
+
+    def by_nuts() -> tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]:
         from evtbayes.regional.graph import sample_nuts
 
-        hyper, linear, stats = sample_nuts(region, settings)
-        series = np.vstack([hyper, linear.T[: region.hierarchy.terms]]).reshape(-1, *shape)
-        diagnostics = mixing(series)._asdict() | {"divergences": int(stats["diverging"].sum())}
+        return sample_nuts(region, settings)
+
+    choice = "direct", "all but four parameters integrate out, and the checks passed"
+    theta, stats, run = run_sampler(settings, choice, directly, by_nuts)
+    hyper, linear = np.split(theta.reshape(len(theta), -1), [len(NAMES)])
+    linear = linear.T if run.sampler == "nuts" else region.hierarchy.draw_linear(hyper, rng)
     named = _named(region, hyper, linear, rng)
     messages = [
         *region.observations.warnings,
-        *fit_checks.of_sampling(diagnostics, len(linear)),
+        *fit_checks.of_sampling(run.diagnostics, len(linear)),
         *_of_shape(region, named["regional_xi"]),
         *check_exceedances(region, named),
     ]
     return RegionalPosterior(
         {name: draws.reshape(*shape, *draws.shape[1:]) for name, draws in named.items()},
         region.tail,
-        Run(sampler, reason, settings.random_seed, diagnostics),
+        run,
         warnings=messages,
         stats=stats,
         dims=dict.fromkeys(("mu", "sigma", "xi"), ("station",)),

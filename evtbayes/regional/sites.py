@@ -12,6 +12,7 @@ from evtbayes.core.covariates import Design, as_table, select
 from evtbayes.core.distribution import Distribution, Named
 from evtbayes.core.tail_model import NewData
 from evtbayes.errors import DataError, warn
+from evtbayes.families import FAMILIES
 from evtbayes.regional.estimates import Link
 
 UNGAUGED = "ungauged"
@@ -110,4 +111,4 @@ class Sites:
             )
             mu[new], sigma[new] = self.link.parameters(level, dispersion)
             xi[new] = named["regional_xi"] + named["ungauged_xi_effect"]
-        return Distribution(self.sign * mu, sigma, xi, self.sign)
+        return Distribution(family=FAMILIES["gev"], sign=self.sign, mu=self.sign * mu, sigma=sigma, xi=xi)

@@ -182,14 +182,14 @@ class Answer:
         ]
 
     def _unseen(self) -> list[str]:
-        low, high = self.observations.lower, self.observations.upper
-        if low is None or high is None or self.table["estimate"].between(low.min(), high.max()).all():
+        window = self.observations.scheme.window
+        if window is None or self.table["estimate"].between(window.min(), window.max()).all():
             return []
         return ["Levels outside the bounds, where no value could be recorded, rest on the model alone."]
 
     def _quantiles(self) -> list[Row]:
         """For one sample of known size, whose owner asks about single observations."""
-        size, posterior = self.observations.block_size, self.timing.posterior
+        size, posterior = self.observations.scheme.block_size, self.timing.posterior
         if self.timing.unit != "sample" or size is None:
             return []
         counts = 10 ** (np.ceil(np.log10(max(size, 30))) + np.arange(-1, 2))

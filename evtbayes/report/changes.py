@@ -122,7 +122,9 @@ def event_of(answer: Answer, event: Any, against: Any) -> Event | None:
     }
     # A share of a level means something only for an amount, which is what scale_by is for.
     labels |= (
-        {"relative_change": "Change in the level (%)"} if "scale_by" in answer.observations.formulas else {}
+        {"relative_change": "Change in the level (%)"}
+        if "scale_by" in answer.observations.spec.formulas
+        else {}
     )
     return Event(
         level, sentences, as_text(table.loc[list(labels)].rename(labels)), (place.table, other.table)
@@ -173,7 +175,7 @@ def _change(table: pd.DataFrame, answer: Answer) -> str:
     # A negative level that falls grows in size, so the share has a sign of its own.
     growth = 1 if table.loc["relative_change", "estimate"] >= 0 else -1
     share = growth * table.loc["relative_change"].to_numpy()[[0, growth, -growth]]
-    relative = f", or {with_interval(share, '%')}," * ("scale_by" in answer.observations.formulas)
+    relative = f", or {with_interval(share, '%')}," * ("scale_by" in answer.observations.spec.formulas)
     return (
         f"An equally rare event is {with_interval(size, answer.units)}{relative} "
         f"{'higher' if sign > 0 else 'lower'} in the first case than in the second."

@@ -43,9 +43,11 @@ def claims_of(posterior: Posterior, answer: Answer, layers: Any) -> Claims:
     """By the year and by the claim, as far as the model answers for each."""
     pairs, where, observations = _read(layers), answer.timing.place.where, posterior.observations
     sources = {"year": Bayesian(posterior)}
-    if observations.kind not in ("maxima", "top_k") or observations.block_size:
+    if observations.kind not in ("maxima", "top_k") or observations.scheme.block_size:
         sources["claim"] = sources["year"].per_value()
-    only_peaks = observations.over_threshold and observations.exceedances == observations.series_size
+    only_peaks = (
+        observations.over_threshold and observations.peaks.exceedances == observations.peaks.series_size
+    )
     claim = "claim over the threshold" if only_peaks else "claim"
 
     def summary(ask: Callable[[TailModel], Question], per: str) -> dict[str, float]:

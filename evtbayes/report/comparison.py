@@ -10,7 +10,6 @@ from evtbayes.answers.display import Compared
 from evtbayes.answers.estimators import ENDS, Frequentist
 from evtbayes.answers.places import Place
 from evtbayes.core.distribution import Named
-from evtbayes.core.parameters import PREFIXES
 from evtbayes.core.posterior_density import PosteriorDensity
 from evtbayes.errors import FitError, warn
 from evtbayes.inference.maximum import Maximum
@@ -34,8 +33,8 @@ class Comparison(NamedTuple):
 
 def at_zero(density: PosteriorDensity) -> dict[str, str]:
     """The parameters that are mu, sigma, xi or the rate where all covariates are 0, and which each is."""
-    formulas = density.observations.formulas
-    found = {f"{PREFIXES[name]}_intercept": name for name in formulas if name != "scale_by"}
+    formulas = density.observations.spec.formulas
+    found = {f"{each.prefix}_intercept": each.prefix.removeprefix("log_") for each in density.predictors}
     found |= {"mu": "mu", "sigma": "sigma"} if "scale_by" in formulas else {}
     return {name: meaning for name, meaning in found.items() if name in density.parameters}
 
@@ -75,7 +74,7 @@ def _quantities(answer: Answer) -> dict[str, tuple[str | None, Quantity]]:
 def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
     posterior, quantities, notes = answer.timing.posterior, _quantities(answer), []
     density = posterior.density
-    threshold = None if density is None else density.observations.threshold
+    threshold = None if density is None else density.observations.scheme.threshold
     named = at_threshold(posterior, threshold)
     draws = np.array([value(named) for _, value in quantities.values()])
     parameters = pd.DataFrame(band(draws, answer.prob), list(quantities))
@@ -92,11 +91,11 @@ def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
             "The parameters, and all of maximum likelihood, are for the weightiest threshold, "
             f"{threshold:z.6g}. The posterior's levels are the average's."
         )
-    if density.observations.cluster is not None:
+    if density.likelihood.power != 1:
         notes.append(
             "All of these are for single exceedances, with the likelihood discounted for their clustering."
         )
-    if density.observations.formulas:
+    if density.observations.spec.formulas:
         notes.append("A name such as mu_x is the change for one unit of the term x.")
     try:
         maximum = Maximum(density)
@@ -104,8 +103,7 @@ def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
         return Comparison(as_text(parameters), answer.as_text(levels), [*notes, str(error)], False)
     for message in maximum.warnings:
         warn(message)
-    exposure = density.observations.exposure
-    size = max(density.observations.values.size, 0 if exposure is None else exposure.size // 4)
+    size = max(density.observations.values.size, density.observations.row_count // 4)
     known = [each for each in compared if each.prob == answer.prob and not answer.timing.per_value]
     method = "profile" if size <= _MOST_PROFILED else "delta"
     known = known if method == "profile" else []

@@ -8,7 +8,7 @@ import pandas as pd
 
 from evtbayes._version import __version__
 from evtbayes.checks import plural
-from evtbayes.core.description import FORMULA_LABELS, model_facts
+from evtbayes.core.description import formula_label, model_facts
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior import Posterior
 from evtbayes.errors import kind_of
@@ -74,20 +74,21 @@ def of_data(posterior: Posterior) -> Facts:
         rows += _ranks(observations)
         left_out.append(f"Any values beyond rank {observations.values.shape[1]:,}.")
     else:
-        gauged = "gauged value" if observations.history is not None else "value"
+        gauged = "gauged value" if observations.scheme.history is not None else "value"
         rows.append(("Used", plural(observations.gauged.size, gauged)))
     widest = posterior.candidates[0].density.observations if posterior.candidates else observations
     rows += [("Range", _span(widest.gauged, observations.units)), *_blocks(observations)]
     rows += _intervals(widest) + _history(observations)
-    for label, bounds in (("Lower bound", observations.lower), ("Upper bound", observations.upper)):
-        if bounds is not None and (finite := np.isfinite(bounds)).any():
+    window = () if observations.scheme.window is None else observations.scheme.window
+    for label, bounds in zip(("Lower bound", "Upper bound"), window, strict=False):
+        if (finite := np.isfinite(bounds)).any():
             some = "" if finite.all() else f", for {finite.sum():,} of the values"
             rows.append((label, _span(bounds[finite], observations.units) + some))
     known = pd.DataFrame(posterior.tail.regression.covariates)
     rows += [
         (f"Covariate {name}", _covariate(column))
         for name, column in known.items()
-        if name != "threshold" or observations.thresholds is None
+        if name != "threshold" or observations.scheme.thresholds is None
     ]
     if notes:
         rows.append(("Preparation", " ".join(notes)))
@@ -100,21 +101,25 @@ def _peaks(posterior: Posterior) -> tuple[Facts, list[str]]:
     first, which = every[0], "the least extreme threshold" if posterior.candidates else "the threshold"
     side, counts = "above" if first.direction > 0 else "below", [each.values.size for each in every]
     if posterior.candidates:
-        weights = (f"{c.density.observations.threshold:z.6g} ({c.weight:.0%})" for c in posterior.candidates)
+        weights = (
+            f"{c.density.observations.scheme.threshold:z.6g} ({c.weight:.0%})" for c in posterior.candidates
+        )
         rows = [("Thresholds and weights", ", ".join(weights))]
         used = f"{counts[-1]:,} to {counts[0]:,} peaks {side} them"
     else:
-        varies = ", varying by observation" * (first.thresholds is not None)
+        varies = ", varying by observation" * (first.scheme.thresholds is not None)
         rows = [("Threshold", _span(first.row_thresholds, first.units) + varies)]
         used = f"{plural(counts[0], 'peak')} {side} it"
-    rows.append(("Used", f"{used}, out of {plural(first.series_size, 'value')}"))
-    time = "not known" if first.years is None else f"{first.years:,.5g} years"
-    if first.years and not posterior.candidates:
-        time += f", with {counts[0] / first.years:,.3g} peaks a year" + " on average" * bool(first.formulas)
+    rows.append(("Used", f"{used}, out of {plural(first.peaks.series_size, 'value')}"))
+    time = "not known" if first.scheme.years is None else f"{first.scheme.years:,.5g} years"
+    if first.scheme.years and not posterior.candidates:
+        time += f", with {counts[0] / first.scheme.years:,.3g} peaks a year" + " on average" * bool(
+            first.spec.formulas
+        )
     left_out = []
-    if short := first.series_size - first.exceedances:
+    if short := first.peaks.series_size - first.peaks.exceedances:
         left_out.append(f"{plural(short, 'value')} not {side} {which}, which count towards the rate only.")
-    if merged := first.exceedances - counts[0]:
+    if merged := first.peaks.exceedances - counts[0]:
         left_out.append(f"{plural(merged, 'exceedance')} in the same cluster as a peak.")
     return [*rows, ("Time observed", time)], left_out
 
@@ -131,10 +136,10 @@ def _ranks(observations: Observations) -> Facts:
 
 
 def _blocks(observations: Observations) -> Facts:
-    if not observations.block_size:
+    if not observations.scheme.block_size:
         return []
     label = "Sample size" if observations.one_sample else "Block size"
-    return [(label, f"{observations.block_size:,.12g} observations")]
+    return [(label, f"{observations.scheme.block_size:,.12g} observations")]
 
 
 def _intervals(observations: Observations) -> Facts:
@@ -153,9 +158,9 @@ def _intervals(observations: Observations) -> Facts:
 
 
 def _history(observations: Observations) -> Facts:
-    if observations.history is None:
+    if observations.scheme.history is None:
         return []
-    table, units = observations.history.query("count > 0"), observations.units
+    table, units = observations.scheme.history.query("count > 0"), observations.units
     quiet = np.isinf(table["lower" if observations.direction > 0 else "upper"])
 
     def listed(rows: pd.DataFrame) -> str:
@@ -184,19 +189,24 @@ def of_model(posterior: Posterior) -> Facts:
         ("Tail", "upper" if observations.direction > 0 else "lower"),
     ]
     rows += [
-        (_FORMULAS.get(name, f"Formula for {FORMULA_LABELS[name]}"), text)
-        for name, text in observations.formulas.items()
+        (_FORMULAS.get(name, f"Formula for {formula_label(observations, name)}"), text)
+        for name, text in observations.spec.formulas.items()
     ]
-    if observations.fixed_xi is not None:
+    if observations.spec.fixed_xi is not None:
         rows.append(
-            ("Shape", f"xi is fixed at {observations.fixed_xi:g}, so the intervals allow for no doubt of it")
+            (
+                "Shape",
+                f"xi is fixed at {observations.spec.fixed_xi:g}, so the intervals allow for no doubt of it",
+            )
         )
     if density is not None:
         rows.append(("Prior", density.prior.describe()))
         if density.counts:
             rows.append((f"Prior for {' and '.join(density.counts)}", "Jeffreys'"))
     meanings = [
-        text for name, text in _MEANINGS.items() if name in posterior.named or name in observations.formulas
+        text
+        for name, text in _MEANINGS.items()
+        if name in posterior.named or name in observations.spec.formulas
     ]
     if meanings:
         rows.append(("Parameters", ". ".join(meanings) + "."))
@@ -210,8 +220,8 @@ def of_model(posterior: Posterior) -> Facts:
 def _block_length(observations: Observations) -> list[str]:
     if observations.kind not in ("maxima", "top_k") or observations.one_sample:
         return []
-    if (blocks := observations.per_year) is None:
-        size = observations.block_size
+    if (blocks := observations.scheme.per_year) is None:
+        size = observations.scheme.block_size
         length = "of unknown length" if size is None else f"{size:,.12g} observations"
         return [f"each block is {length}, and the periods count blocks"]
     if blocks >= 1:
@@ -222,11 +232,11 @@ def _block_length(observations: Observations) -> list[str]:
 def _assumed(observations: Observations) -> list[str]:
     length = _block_length(observations)
     noun = "blocks" if length else "peaks" if observations.over_threshold else "values"
-    change = "changes only as the formulas say" if observations.formulas else "does not change"
+    change = "changes only as the formulas say" if observations.spec.formulas else "does not change"
     assumed = [*length, f"the {noun} are independent", f"their law {change}"]
-    if observations.kind == "peaks" and "rate" not in observations.formulas:
+    if observations.kind == "peaks" and "rate" not in observations.spec.formulas:
         assumed.append("they come at a constant rate")
-    if observations.history is not None:
+    if observations.scheme.history is not None:
         assumed.append("the history misses no event beyond its thresholds")
     return assumed
 

@@ -91,7 +91,7 @@ def _event(posterior: Posterior, event: Event | None, prob: float) -> list[Pictu
 def _record(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> list[Picture]:
     observations, pictures = posterior.observations, []
     varies = posterior.tail.regression.covariates is not None
-    if observations.history is not None:
+    if observations.scheme.history is not None:
         caption = (
             "The gauged record and the history. In a shaded period, only the events drawn passed its edge."
         )
@@ -116,21 +116,18 @@ def _thresholds(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> 
 
 
 def _priors(posterior: Posterior) -> list[Picture]:
-    posterior_density = posterior.density
-    if posterior_density is None or not (
-        names := [name for name in posterior_density.parameters if name not in at_zero(posterior_density)]
-    ):
+    model = posterior.density
+    if model is None or not (names := [name for name in model.parameters if name not in at_zero(model)]):
         return []
     caption = "Where the posterior is much narrower than the prior, the data decide the parameter."
-    if posterior_density.prior.is_flat:
+    if model.prior.is_flat:
         caption = "The posterior of each parameter."
     if len(names) > _MOST_PRIORS:
         caption += f" The last {_MOST_PRIORS} of {len(names)} parameters are shown."
 
     if posterior.candidates:
-        caption += (
-            f" These are for the weightiest threshold, {posterior_density.observations.threshold:z.6g}."
-        )
+        threshold = model.observations.scheme.threshold
+        caption += f" These are for the weightiest threshold, {threshold:z.6g}."
 
     def panel(name: str, ax: Axes) -> None:
         plots.prior_posterior(posterior, ax, parameter=name).set_title("", loc="left")

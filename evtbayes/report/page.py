@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from importlib.resources import files
@@ -48,41 +48,53 @@ def write_report(
 ) -> None:
     """Write the page of `Fit.report`. The profile intervals in `compared` are not computed again."""
     posterior = posterior_of(fit)
+
+    def contents() -> dict[str, Any]:
+        answer = Answer(Periods.of(posterior, at, over), periods, as_probability(prob))
+        happened = event_of(answer, event, against)
+        return {
+            "subtitle": model_facts(posterior)["model"],
+            "answer": answer,
+            "event": happened,
+            "claims": None if layers is None else claims_of(posterior, answer, layers),
+            "trends": trends(answer),
+            "comparison": comparison_of(answer, compared),
+            "figures": draw_all(posterior, answer, happened, Where(at, over)),
+            "data": facts.of_data(posterior),
+            "model": facts.of_model(posterior),
+            "misfit": misfit(posterior),
+        }
+
+    write_page("page.html", path, posterior, title, contents)
+
+
+def write_page(
+    template: str,
+    path: str | os.PathLike[str],
+    posterior: Posterior,
+    title: str | None,
+    contents: Callable[[], dict[str, Any]],
+) -> None:
+    """Fill a template with `contents()`. What that warns of goes on the page, and is raised again."""
     with replacing(path) as file:
-        with collected_warnings() as raised:
-            answer = Answer(Periods.of(posterior, at, over), periods, as_probability(prob))
-            happened = event_of(answer, event, against)
-            parts = {
-                "claims": None if layers is None else claims_of(posterior, answer, layers),
-                "trends": trends(answer),
-                "comparison": comparison_of(answer, compared),
-                "figures": draw_all(posterior, answer, happened, Where(at, over)),
-            }
+        with _collected_warnings() as messages:
+            parts = contents()
         # The labels of the premiums say when they are for one exceedance, or for a block.
-        raised = [message for message in raised if kind_of(message) not in ("all_exceed", "not_years")]
-        page = _template().render(
+        messages = [message for message in messages if kind_of(message) not in ("all_exceed", "not_years")]
+        page = _template(template).render(
             title=facts.heading(posterior) if title is None else str(title),
-            subtitle=model_facts(posterior)["model"],
             today=date.today().isoformat(),
-            warnings=list(dict.fromkeys([*posterior.warnings, *raised, *misfit(posterior)])),
-            answer=answer,
-            event=happened,
-            data=facts.of_data(posterior),
-            model=facts.of_model(posterior),
+            warnings=list(dict.fromkeys([*posterior.warnings, *messages, *parts.get("misfit", ())])),
             run=facts.of_run(posterior),
             **parts,
         )
-        file.write(as_bytes(page))
-    for message in raised:
+        file.write(_NOT_IN_HTML.sub("\N{REPLACEMENT CHARACTER}", page).encode())
+    for message in messages:
         warn(message)
 
 
-def as_bytes(page: str) -> bytes:
-    return _NOT_IN_HTML.sub("\N{REPLACEMENT CHARACTER}", page).encode()
-
-
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
+def _collected_warnings() -> Iterator[list[str]]:
     """Our own warnings, which belong on the page whatever the user's filters say."""
     messages: list[str] = []
     with warnings.catch_warnings(record=True) as caught:
@@ -95,8 +107,16 @@ def collected_warnings() -> Iterator[list[str]]:
             messages.append(Note(str(found.message), kind_of(found.message)))
 
 
-def _template() -> jinja2.Template:
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.from_string(files(__package__).joinpath("page.html").read_text(encoding="utf-8"))
+def _template(name: str) -> jinja2.Template:
+    def read(name: str) -> str:
+        return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+    # The head, with its styles and its content policy, is that of every report.
+    head = read("page.html").partition("<head>")[2].partition("</head>")[0]
+    loader = jinja2.DictLoader({"head": head, name: read(name)})
+    options: dict[str, Any] = {
+        "undefined": jinja2.StrictUndefined,
+        "trim_blocks": True,
+        "lstrip_blocks": True,
+    }
+    return jinja2.Environment(loader=loader, autoescape=True, **options).get_template(name)

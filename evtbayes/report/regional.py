@@ -3,11 +3,9 @@
 import os
 import warnings
 from collections.abc import Callable
-from datetime import date
-from importlib.resources import files
+from functools import partial
 from typing import Any, Protocol
 
-import jinja2
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -15,14 +13,12 @@ from matplotlib.axes import Axes
 
 from evtbayes.answers.questions import as_values
 from evtbayes.checks import as_probability
-from evtbayes.errors import EVTWarning, warn
-from evtbayes.files import replacing
+from evtbayes.errors import EVTWarning
 from evtbayes.plots.regional import growth_curve, station_levels
 from evtbayes.plots.regional_data import Pooled
 from evtbayes.plots.style import percent
-from evtbayes.report import facts
 from evtbayes.report.figures import page_style, picture
-from evtbayes.report.page import as_bytes, collected_warnings
+from evtbayes.report.page import write_page
 from evtbayes.report.text import as_text
 
 
@@ -41,38 +37,29 @@ def write_regional_report(
 ) -> None:
     posterior, prob = fit.posterior, as_probability(prob)
     periods, observations = np.unique(as_values(periods, "periods")), posterior.observations
-    with replacing(path) as file:
-        with collected_warnings() as messages:
-            stations = _by_site(fit.return_level(periods, prob))
-            asked = [] if at is None else _by_site(fit.return_level(periods, prob, at))
+
+    def contents() -> dict[str, Any]:
         compared, described = fit.compare_stations(periods[-1], prob), fit.describe()
-        page = _template().render(
-            title=facts.heading(posterior) if title is None else str(title),
-            subtitle=described.pop("model"),
-            today=date.today().isoformat(),
-            warnings=[*posterior.warnings, *messages],
-            share=percent(prob),
-            units=observations.units,
-            periods=[f"{period:,.10g}" for period in periods],
-            by_factor=fit.link == "log",
-            effective=f"{fit.effective_stations:.1f}",
-            growth=as_text(fit.growth_curve(periods, prob).to_dataframe()),
-            stations=stations,
-            asked=asked,
-            compared=list(zip(compared["years"], as_text(compared.drop(columns="years")), strict=True)),
-            classical=fit.index_flood,
-            parameters=as_text(fit.regional_parameters(prob)),
-            model=[(name.capitalize(), text) for name, text in described.items() if name != "sampler"],
-            notes=observations.notes,
-            run=facts.of_run(posterior),
-            growth_figure=_image(
-                lambda ax: growth_curve(fit, ax, max_period=max(periods[-1], 1000), prob=prob)
-            ),
-            stations_figure=_image(lambda ax: station_levels(fit, ax, period=periods[-1], prob=prob)),
-        )
-        file.write(as_bytes(page))
-    for message in messages:
-        warn(message)
+        return {
+            "subtitle": described.pop("model"),
+            "share": percent(prob),
+            "units": observations.units,
+            "periods": [f"{period:,.10g}" for period in periods],
+            "by_factor": fit.link == "log",
+            "effective": f"{fit.effective_stations:.1f}",
+            "growth": as_text(fit.growth_curve(periods, prob).to_dataframe()),
+            "stations": _by_site(fit.return_level(periods, prob)),
+            "asked": [] if at is None else _by_site(fit.return_level(periods, prob, at)),
+            "compared": list(zip(compared["years"], as_text(compared.drop(columns="years")), strict=True)),
+            "classical": fit.index_flood,
+            "parameters": as_text(fit.regional_parameters(prob)),
+            "model": [(name.capitalize(), text) for name, text in described.items() if name != "sampler"],
+            "notes": observations.notes,
+            "growth_figure": _image(partial(growth_curve, fit, max_period=max(periods[-1], 1000), prob=prob)),
+            "stations_figure": _image(partial(station_levels, fit, period=periods[-1], prob=prob)),
+        }
+
+    write_page("regional.html", path, posterior, title, contents)
 
 
 def _by_site(levels: xr.Dataset) -> list[tuple[str, list[dict[str, Any]]]]:
@@ -96,14 +83,3 @@ def _image(draw: Callable[[Axes], Any]) -> str:
     with page_style():
         warnings.simplefilter("ignore", EVTWarning)  # the tables' own are on the page
         return picture("", "", [draw], height=4.4).source
-
-
-def _template() -> jinja2.Template:
-    def read(name: str) -> str:
-        return files(__package__).joinpath(name).read_text(encoding="utf-8")
-
-    # The head, with its styles and its content policy, is that of every report.
-    head = read("page.html").partition("<head>")[2].partition("</head>")[0]
-    loader = jinja2.DictLoader({"head": head, "page": read("regional.html")})
-    options: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True}
-    return jinja2.Environment(loader=loader, autoescape=True, **options).get_template("page")

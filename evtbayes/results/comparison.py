@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evtbayes.core.schemes import PoissonPoints
 from evtbayes.errors import DataError, warn
 from evtbayes.results.fit import Fit
 
@@ -15,20 +16,21 @@ def _evidence(fit: Fit) -> dict[str, Any]:
     fit.posterior.need_density("Cross-validation")
     observations = fit.posterior.observations
     values = observations.values[:, 0] if observations.values.shape[1:] == (1,) else observations.values
-    bounds = [None if b is None or np.isinf(b).all() else b for b in (observations.lower, observations.upper)]
+    scheme, stretches = observations.scheme, None
+    bounds = (
+        [None, None] if scheme.window is None else [None if np.isinf(b).all() else b for b in scheme.window]
+    )
+    if isinstance(scheme, PoissonPoints):
+        stretches = np.append(scheme.stretch[observations.rows], round(scheme.years or 0, 6))
     return {
         "values": values,
         "censoring or rounding": None if observations.at_least is None else observations.interval.ravel(),
         "lower bounds": bounds[0],
         "upper bounds": bounds[1],
-        "thresholds": observations.threshold
-        if observations.thresholds is None
-        else observations.thresholds[observations.rows],
-        "kinds of observation (a point process also models the counts)": (
-            None
-            if observations.stretch is None
-            else np.append(observations.stretch[observations.rows], round(observations.years or 0, 6))
-        ),
+        "thresholds": observations.scheme.threshold
+        if observations.scheme.thresholds is None
+        else observations.scheme.thresholds[observations.rows],
+        "kinds of observation (a point process also models the counts)": stretches,
     }
 
 
@@ -66,7 +68,7 @@ def compare(fits: Mapping[str, Fit]) -> pd.DataFrame:
         raise DataError(
             "Cross-validation leaves out one block at a time, so it needs several. Try mle.shape_test()."
         )
-    if len({fit.posterior.observations.formulas.get("rate") for fit in fits.values()}) > 1:
+    if len({fit.posterior.observations.spec.formulas.get("rate") for fit in fits.values()}) > 1:
         warn(
             "The comparison is of the sizes of the peaks alone, so it cannot tell formulas for the rate "
             "apart. Look at the intervals of their coefficients.",

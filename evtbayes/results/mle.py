@@ -1,6 +1,5 @@
 """The maximum likelihood fit."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -133,7 +132,7 @@ class MLE(Answers):
         """
         if "xi" not in self.params:
             raise DataError("The test of xi = 0 needs a model with one free xi: the GEV or the GPD.")
-        nested = Maximum(PosteriorDensity(replace(self._maximum.density.observations, fixed_xi=0.0)))
+        nested = Maximum(PosteriorDensity(self._maximum.density.observations.with_spec(fixed_xi=0.0)))
         statistic = max(2 * (self.loglik - nested.loglik), 0.0)
         return pd.Series(
             {"xi": self.params["xi"], "statistic": statistic, "p_value": scipy.special.chdtrc(1, statistic)}

@@ -1,6 +1,6 @@
 """Priors, observations and tables as JSON, with their arrays kept beside it."""
 
-from dataclasses import asdict, fields, is_dataclass
+from dataclasses import asdict
 from functools import cached_property
 from typing import Any
 
@@ -12,17 +12,7 @@ from evtbayes.core.joint_prior import Choice
 from evtbayes.core.observations import Observations
 from evtbayes.densities.variate import Array
 from evtbayes.errors import DataError, Note
-
-_PRIORS = {
-    cls.__name__: cls
-    for cls in (
-        priors.Normal,
-        priors.LogNormal,
-        priors.MartinsStedinger,
-        priors.PenalisedComplexity,
-        priors.ColesTawn,
-    )
-}
+from evtbayes.storage import schema
 
 
 class SavedPrior(priors.Marginal):
@@ -58,8 +48,9 @@ class SavedPrior(priors.Marginal):
 
 
 def _write_prior(prior: Any, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
-    if is_dataclass(prior) and not isinstance(prior, type):
-        return {"kind": type(prior).__name__, "arguments": asdict(prior)}
+    names = {kind: name for name, kind in priors.SAVED_PRIORS.items()}
+    if name := names.get(type(prior)):
+        return {"kind": name, "arguments": asdict(prior)}
     key = f"prior_{len(arrays)}"
     arrays[key] = prior.draws
     return prior.record | {"kind": "PyMC", "draws": key}
@@ -68,7 +59,7 @@ def _write_prior(prior: Any, arrays: dict[str, np.ndarray]) -> dict[str, Any]:
 def _read_prior(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> Any:
     if record["kind"] == "PyMC":
         return SavedPrior(record, arrays[record["draws"]])
-    return _PRIORS[record["kind"]](**record["arguments"])
+    return priors.SAVED_PRIORS[record["kind"]](**record["arguments"])
 
 
 def encode_choice(choice: Choice, arrays: dict[str, np.ndarray]) -> Any:
@@ -87,8 +78,7 @@ def encode(value: Any, arrays: dict[str, np.ndarray], name: str = "array") -> An
     """JSON for a value. Anything but a plain number, text or list is a dict whose one key says what it is."""
     match value:
         case Observations():
-            content = {field.name: getattr(value, field.name) for field in fields(value)}
-            return {"observations": encode(content, arrays)}
+            return {"observations": encode(schema.flattened(value), arrays)}
         case pd.DataFrame():
             return {
                 "table": [
@@ -120,7 +110,7 @@ def encode(value: Any, arrays: dict[str, np.ndarray], name: str = "array") -> An
 def decode(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     match value:
         case {"observations": content}:
-            return Observations(**decode(content, arrays))
+            return schema.observations_of(decode(content, arrays))
         case {"table": columns}:
             return pd.DataFrame({label: decode(column, arrays) for label, column in columns})
         case {"array": key}:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.core.observations import Observations
 from evtbayes.errors import Note
+from evtbayes.storage.schema import observations_of
 
 _KINDS = {
     "BlockMaxima": "maxima",
@@ -42,5 +42,5 @@ def content_of(record: dict[str, Any], arrays: dict[str, np.ndarray]) -> dict[st
     fields["per_year"] = 1.0 if fields.pop("yearly", True) else None
     fields["series_size"] = fields.pop("observations")
     fields |= {name: _notes(fields[name]) for name in ("notes", "warnings")}
-    observations = Observations(_KINDS[record["model"]], **fields)  # type: ignore[arg-type]
+    observations = observations_of(fields | {"kind": _KINDS[record["model"]]})
     return {"observations": (observations,), "warnings": _notes(record["warnings"])}

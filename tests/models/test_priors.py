@@ -59,12 +59,12 @@ def test_a_prior_on_one_coefficient_leaves_the_others_wide():
 
 
 def test_the_default_is_nearly_flat_but_for_the_shape():
-    from evtbayes.core.joint_prior import SHAPE_WIDTH
+    from evtbayes.families.gev import SHAPE
 
     assert_reweights_flat(
         lambda prior: eb.Peaks(DANISH, 10, prior=prior),
         None,
-        lambda p: stats.norm.logpdf(p["xi"], 0, SHAPE_WIDTH),
+        lambda p: stats.norm.logpdf(p["xi"], 0, SHAPE.prior_width),
     )
 
 
