@@ -6,9 +6,13 @@ from ._version import __version__ as __version__
 from .distributions import GEV as GEV
 from .distributions import GPD as GPD
 from .distributions import Frechet as Frechet
+from .distributions import GeneralisedLogistic as GeneralisedLogistic
+from .distributions import GeneralisedNormal as GeneralisedNormal
 from .distributions import GumbelMin as GumbelMin
 from .distributions import KLargest as KLargest
 from .distributions import KthLargest as KthLargest
+from .distributions import LogPearsonIII as LogPearsonIII
+from .distributions import PearsonIII as PearsonIII
 from .distributions import TruncatedGEV as TruncatedGEV
 from .distributions import TruncatedGPD as TruncatedGPD
 from .errors import DataError as DataError
@@ -20,6 +24,7 @@ from .model import Peaks as Peaks
 from .model import PointProcess as PointProcess
 from .model import TopK as TopK
 from .model import TruncatedSample as TruncatedSample
+from .model import compare_families as compare_families
 from .model import from_draws as from_draws
 from .model import from_pymc as from_pymc
 from .model import load as load

@@ -10,7 +10,9 @@ import xarray as xr
 from evtbayes.answers import questions
 from evtbayes.answers.estimators import Bayesian, Frequentist
 from evtbayes.classical import weissman
-from evtbayes.errors import FitError, warn
+from evtbayes.core.posterior_density import PosteriorDensity
+from evtbayes.core.priors import Normal
+from evtbayes.errors import DataError, FitError, warn
 from evtbayes.inference.maximum import Maximum
 
 _MLE_COLUMNS = {"estimate": "mle", "lower": "mle_lower", "upper": "mle_upper"}
@@ -36,11 +38,35 @@ def mle_of(source: Bayesian) -> Frequentist:
     return Frequentist(Maximum(source.posterior.need_density("A comparison with maximum likelihood")))
 
 
+def by_expected_moments(density: PosteriorDensity, periods: Any) -> list[float] | None:
+    """The official estimates of the parameters and then of the levels, if the model is one that has them."""
+    observations, spec = density.observations, density.observations.spec
+    is_plain = not spec.formulas and spec.fixed_xi is None and observations.scheme.per_year == 1
+    if spec.family.official_estimator is None or not is_plain or spec.direction < 0:
+        return None
+    low, high = observations.interval.copy()
+    if observations.rounding:  # agencies take gauged values as they were recorded
+        gauged = np.flatnonzero(
+            np.isfinite(high - low)[: len(observations.gauged)] & (observations.gauged > 0)
+        )
+        low[gauged] = high[gauged] = observations.values[gauged]
+    prior = density.prior.marginals.get("skew")
+    regional = (prior.mean, prior.sd**2) if isinstance(prior, Normal) else None
+    try:
+        moments = spec.family.official_estimator(low, high, regional)
+    except (DataError, FitError) as error:
+        warn(f"There is no estimate by expected moments. {error}", "no_ema")
+        return None
+    return [moments.mu, moments.sigma, moments.skew, *np.ravel(moments.return_level(periods))]
+
+
 def beside_mle(bayes: Bayesian, periods: Any, prob: float, where: questions.Where) -> pd.DataFrame:
     posterior, ask = bayes.posterior, partial(questions.return_level, where=where)
     density = posterior.need_density("A comparison with maximum likelihood")
     levels = bayes.ask(ask, periods, prob)
     table = pd.concat([bayes.parameters(prob), _level_rows(levels)])
+    if official := by_expected_moments(density, levels["period"].values.repeat(levels.sizes.get("at", 1))):
+        table["ema"] = official
     try:
         mle = mle_of(bayes)
         mle_levels = [

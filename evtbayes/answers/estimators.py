@@ -150,10 +150,7 @@ class Bayesian:
         except FitError as error:
             warn(str(error), "no_mle")
         if (infinite := arrays["prob_infinite"].max()) > 0.01:
-            text = (
-                f"With posterior probability {infinite:.1%} this mean is infinite: the tail is too heavy "
-                "(xi >= 1)."
-            )
+            text = f"With posterior probability {infinite:.1%} this mean is infinite: the tail is too heavy."
             warn(text, "infinite_mean")
         return question.dataset(arrays).assign_attrs(prob=prob)
 

@@ -19,6 +19,7 @@ from evtbayes.errors import DataError, ShortOfTail, warn
 
 # Outside these values of t - log(weight), a chance is 1, 0 or the expected count, to rounding.
 _SURE, _RARE = -5.0, 36.0
+_FAINT = 150.0  # here even a tail with a barely finite mean has settled into its exponential decay
 
 
 @cache
@@ -38,11 +39,42 @@ def _count_integral(curve: ReturnCurve, low: Array, high: Array) -> np.ndarray:
     return np.where(high > low, np.where(np.isneginf(low), np.inf, area), 0.0)
 
 
+def _numerical_integral(curve: ReturnCurve, near: Array, far: Array) -> np.ndarray:
+    """For any family: quadrature in the reduced variate, and an exponential decay beyond the last node."""
+    distribution, standard = curve.distribution, curve.distribution.family.standard
+
+    def log_integrand(t: np.ndarray) -> np.ndarray:
+        probability = curve.probability_at(standard.gumbel_variate(t, distribution.xi))
+        return np.log(probability) + distribution.log_stretch(t)
+
+    # A count has no level short of which it is certain, and a probability has.
+    common = -30.0 if curve.exceedance_rate.link == "count" else _SURE
+    sure, rare = (
+        standard.reduced_variate(curve.log_weight + end, distribution.xi) for end in (common, _FAINT)
+    )
+    low, high = distribution.reduced(near), distribution.reduced(far)
+    start = np.maximum(low, sure)
+    stop = np.clip(np.maximum(rare, start + 1), start, np.maximum(high, start))
+    total = (stop - start) * sum(
+        w * np.exp(log_integrand(start + (stop - start) * node)) for node, w in _nodes()
+    )
+    last = log_integrand(stop)
+    decay = (log_integrand(stop - 1e-3) - last) / 1e-3
+    rest = np.where((high > stop) & (last > -np.inf), np.exp(last) * expand(high - stop, -decay), 0.0)
+    certain = np.minimum(*(curve.direction * x for x in (distribution.at_reduced(sure), far + 0 * sure)))
+    short = np.maximum(certain - curve.direction * near, 0)
+    if curve.exceedance_rate.link == "count":
+        short = np.where(np.isneginf(low), np.inf, 0.0)
+    return np.where(np.isposinf(low), 0.0, total + rest + short)
+
+
 def tail_integral(curve: AnyCurve, near: Array, far: Array) -> np.ndarray:
     """The integral of the chance from the level `near` out to `far`: the mean of the part between them."""
     if isinstance(curve, PooledReturnCurve):
         return curve.pool(tail_integral(curve.parts, curve.spread(near), curve.spread(far)))
     distribution, link = curve.distribution, curve.exceedance_rate.link
+    if not distribution.family.is_max_stable:
+        return _numerical_integral(curve, near, far)
     inner_ends = (far, near) if link == "none" else (near, far)
     low, high = (curve.variate(x) for x in inner_ends)
     if link == "count":
@@ -192,6 +224,11 @@ def _pooled_cover(curve: PooledReturnCurve, k: float, ecomor: bool) -> np.ndarra
 
 def cover(tail: TailModel, k: Any, where: Where, *, ecomor: bool) -> Question:
     """The mean yearly sum of the k largest values, or of their excesses over the k-th."""
+    if not (family := tail.observations.spec.family).is_max_stable:
+        raise DataError(
+            f"A cover needs the year's other large values, of which the {family.label} family says nothing, "
+            "since it is not max-stable. Use family='gev', TopK or Peaks."
+        )
     setting, ranks = _upper_setting(tail, "count", where), questions.as_values(k, "k")
     if (ranks < 1 + ecomor).any() or (ranks % 1).any():
         raise DataError(f"k must be a whole number of at least {1 + ecomor}, not {k!r}.")

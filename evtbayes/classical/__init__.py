@@ -13,6 +13,7 @@ from evtbayes.classical.conversions import (
 )
 from evtbayes.classical.em import EMFit, truncated_em
 from evtbayes.classical.excess import TailMean, cte, mean_excess
+from evtbayes.classical.expected import ExpectedMoments, expected_moments
 from evtbayes.classical.gpd import GPDFit, SmithBias, gpd_covariance, gpd_mle, smith_bias
 from evtbayes.classical.intervals import Estimate, Interval
 from evtbayes.classical.largest import Weissman, weissman
@@ -32,6 +33,7 @@ __all__ = [
     "EMFit",
     "Estimate",
     "ExactRanks",
+    "ExpectedMoments",
     "ExtremalIndex",
     "GPDFit",
     "IndexFlood",
@@ -55,6 +57,7 @@ __all__ = [
     "choose_shape",
     "cte",
     "exact_ranks",
+    "expected_moments",
     "extremal_index",
     "from_frechet",
     "from_scipy",

@@ -99,10 +99,13 @@ class Findings:
     levels: list[Row]
     layers: list[Row]
     attribution: pd.DataFrame | None
+    families: pd.DataFrame | None
 
     @classmethod
-    def of(cls, fit: Fit, request: Request) -> Self:
-        return cls(*_parameters_and_levels(fit, request), _layers(fit, request), _attribution(fit, request))
+    def of(cls, fit: Fit, request: Request, families: pd.DataFrame | None) -> Self:
+        return cls(
+            *_parameters_and_levels(fit, request), _layers(fit, request), _attribution(fit, request), families
+        )
 
 
 def _rows(answer: xr.Dataset, asked: dict[str, Any], place: Place) -> list[Row]:

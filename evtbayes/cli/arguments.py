@@ -11,7 +11,7 @@ from evtbayes.errors import DataError
 
 # Flags that only some models take. Giving one to another model is an error, not something to ignore.
 _ONLY_FOR = {
-    "maxima": "history",
+    "maxima": "history skew regional_skew",
     "maxima topk": "block block_size",
     "maxima topk regional": "start_month season min_coverage",
     "regional": "station stations link",
@@ -103,13 +103,22 @@ def _add_fit(commands: Any) -> None:
     )
     add(
         "--family",
-        help="gev or gumbel; for peaks gpd or exponential; truncated also gumbel_min, weibull, frechet",
+        help="gev or gumbel; for maxima also lp3, glo, gno, pe3, lognormal, normal, or all to compare them; "
+        "for peaks gpd or exponential; truncated also gumbel_min, weibull, frechet",
     )
     add("--tail", choices=["upper", "lower"], help="lower for minima (default: the data's, else upper)")
     add("--prior", help="flat, flat_sigma, martins_stedinger or penalised_complexity")
     for name, what in (("mu", "mu"), ("sigma", "log sigma")):
         add(f"--{name}", metavar="FORMULA", help=f"a formula for {what}, such as '1 + year'")
     add("--xi", type=_shape, metavar="FORMULA", help="a formula for xi, or a number such as 0.1 to fix it")
+    add("--skew", type=_shape, metavar="FORMULA", help="for lp3 and pe3, in place of --xi")
+    add(
+        "--regional-skew",
+        nargs=2,
+        type=float,
+        metavar=("G", "MSE"),
+        help="for lp3 and pe3: a prior for the skew, with its mean square error",
+    )
     add("--scale-by", metavar="FORMULA", help="multiply mu and sigma by the exponential of this")
 
     add = fit.add_argument_group("what the values mean").add_argument
@@ -267,5 +276,9 @@ def _check_model(options: argparse.Namespace) -> None:
                 raise DataError(
                     f"{flag(name)} is for --model {' or '.join(models.split())}, not {options.model}."
                 )
+    if options.regional_skew and (options.family not in ("lp3", "pe3", "all") or options.prior):
+        raise DataError("--regional-skew is the prior of --family lp3, pe3 or all; it takes no --prior.")
+    if options.family == "all" and (options.model != "maxima" or given(options, "xi", "skew")):
+        raise DataError("--family all is for --model maxima, without --xi or --skew.")
     if options.model == "truncated" and isinstance(options.xi, str):
         raise DataError("--model truncated takes no formula; --xi may be a number, such as 0.1.")

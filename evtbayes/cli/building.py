@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evtbayes.checks import as_floats
+from evtbayes.checks import as_floats, as_number
 from evtbayes.cli.arguments import given
 from evtbayes.cli.blocks import block_model
 from evtbayes.cli.history import gauged_and_history, holds_history, read_history
@@ -23,21 +23,29 @@ from evtbayes.cli.reading import (
 from evtbayes.cli.stations import caution_on_peaks, end_to_end, pooled_note, station_of_rows
 from evtbayes.core.formula_guard import columns_used
 from evtbayes.errors import DataError, warn
-from evtbayes.model import Peaks, PointProcess, TruncatedSample
+from evtbayes.model import Peaks, PointProcess, TruncatedSample, priors
 from evtbayes.model.base import Model
+from evtbayes.model.families import prior_for
 from evtbayes.records.columns import values_and_stations
 from evtbayes.records.names import find_column, is_station_name, time_part
 
 _PASSED_ON = (
-    "family tail prior mu sigma xi scale_by rate rounding censor_below lower upper threshold thresholds"
+    "family tail prior mu sigma xi skew scale_by rate rounding censor_below lower upper threshold thresholds"
 )
 _FROM_DATES = ("year", "month")
 _WORDS = {"true": 1, "yes": 1, "false": 0, "no": 0}
 
 
-def build_model(options: Namespace) -> Model:
-    """The model that the flags describe, on the values in the file."""
-    table = read_table(options)
+def build_model(options: Namespace, table: pd.DataFrame | None = None, family: str = "gev") -> Model:
+    """The model that the flags describe, on the file or its `table`. `family` is one of --family all."""
+    table = read_table(options) if table is None else table.copy()
+    options = Namespace(**vars(options))
+    if options.regional_skew:
+        skew, error = options.regional_skew
+        deviation = as_number(error, "The mean square error of --regional-skew", positive=True) ** 0.5
+        options.prior = {"skew": priors.normal(skew, deviation)}
+    if options.family == "all":
+        options.family, options.prior = family, prior_for(family, options.prior)
     options = with_limit(by_water_year(options, table), table)
     covariates = set().union(*map(columns_used, formulas_of(options).values()))
     histories = [read_history(options, covariates)] if options.history else []

@@ -5,6 +5,9 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+
+import pandas as pd
 
 from evtbayes.answers.periods import USUAL_PERIODS, widest_tail
 from evtbayes.answers.places import joined
@@ -15,8 +18,10 @@ from evtbayes.cli.building import build_model
 from evtbayes.cli.json_output import as_json
 from evtbayes.cli.output import as_text
 from evtbayes.cli.places import in_words
+from evtbayes.cli.reading import read_table
 from evtbayes.errors import DataError, EVTWarning, Note, kind_of, warn
 from evtbayes.model import load
+from evtbayes.model.families import side_by_side
 from evtbayes.regional import Regional, RegionalFit
 from evtbayes.results import Fit
 
@@ -26,7 +31,11 @@ def run(options: Namespace) -> str:
     read, written = _paths(options, "file", "history", "stations"), _paths(options, "save", "report")
     if len({os.path.realpath(path) for path in read + written}) < len(read + written):
         raise DataError("The input, --history, --save and --report must be different files.")
-    fit = load(options.file) if options.command == "show" else _fit(options)
+    # Standard input can be read only once, and a comparison of families builds several models.
+    with _collected() as of_reading:
+        table = read_table(options) if getattr(options, "family", None) == "all" else None
+    fit = load(options.file) if options.command == "show" else _fit(options, table)
+    fit.warnings = [*of_reading, *fit.warnings]
     # Before any question, so that one which fails does not lose the draws.
     if options.command == "fit" and options.save:
         fit.save(options.save)
@@ -36,9 +45,11 @@ def run(options: Namespace) -> str:
     with _collected() as raised:
         tail = widest_tail(fit.posterior.tail, fit.posterior.candidates)
         request = Request.of(options, tail).answerable(fit.posterior)
-        findings = Findings.of(fit, request)
+        findings = Findings.of(
+            fit, request, None if table is None else _families(options, table, fit, request)
+        )
         if options.report:
-            _report(fit, request, options)
+            _report(fit, request, options, findings.families)
     # The labels of the premiums say when they are for a block.
     raised = [note for note in raised if kind_of(note) != "not_years"]
     messages = list(dict.fromkeys([*fit.warnings, *(in_flags(note, options.flags) for note in raised)]))
@@ -71,9 +82,9 @@ def _collected() -> Iterator[list[str]]:
     messages += dict.fromkeys(Note(str(message), kind_of(message)) for message in ours)
 
 
-def _fit(options: Namespace) -> Fit:
+def _fit(options: Namespace, table: pd.DataFrame | None) -> Fit:
     with _collected() as raised:
-        model = regional.build_region(options) if options.model == "regional" else build_model(options)
+        model = regional.build_region(options) if options.model == "regional" else build_model(options, table)
         with _collected():  # refuses bad questions before any sampling
             if isinstance(model, Regional):
                 regional.sites_of(options, model.region)
@@ -95,7 +106,14 @@ def _fit(options: Namespace) -> Fit:
     return fit
 
 
-def _report(fit: Fit, request: Request, options: Namespace) -> None:
+def _families(options: Namespace, table: pd.DataFrame, fit: Fit, request: Request) -> pd.DataFrame:
+    if len(request.places) > 1:
+        raise DataError("--family all compares the families at one place; give --at once.")
+    build, where = partial(build_model, options, table), request.places[0].where
+    return side_by_side(build, None, request.periods, where, options.draws, fit.random_seed, request.prob)
+
+
+def _report(fit: Fit, request: Request, options: Namespace, families: pd.DataFrame | None) -> None:
     *others, where = joined(request.places)
     if others:
         last = in_words(request.places[-1].named)
@@ -109,5 +127,6 @@ def _report(fit: Fit, request: Request, options: Namespace) -> None:
         over=where.over,
         layers=request.layers or None,
         event=request.event,
+        families=families,
         against=None if request.against is None else request.against.table,
     )

@@ -37,7 +37,7 @@ def add_grid(commands: Any) -> None:
     add("--per-year", type=float, metavar="N", help="how many of those blocks make a year")
 
     add = grid.add_argument_group("the model").add_argument
-    add("--family", choices=["gev", "gumbel"], default="gev")
+    add("--family", default="gev", help="gev (the default), gumbel, glo, gno, pe3, lp3, lognormal or normal")
     add("--prior", help="the name of a prior, such as flat or martins_stedinger")
     add("--rounding", type=float, metavar="STEP", help="the step that the values were rounded to")
     add("--min-values", type=int, default=10, metavar="N", help="in a cell that is fitted (default: 10)")

@@ -35,6 +35,8 @@ def as_json(fit: Fit, request: Request, findings: Findings, warnings: Sequence[s
         "parameters": {name: _numbers(row) for name, row in findings.parameters.to_dict("index").items()},
         "return_levels": list(map(entry, findings.levels)),
     }
+    if findings.families is not None:
+        content["families"] = list(map(_numbers, findings.families.reset_index().to_dict("records")))
     if findings.layers:
         content["layers"] = list(map(entry, findings.layers))
     if findings.attribution is not None and request.against is not None:
@@ -73,8 +75,9 @@ def _record(posterior: Posterior) -> dict[str, Any]:
     settings = {
         "rounding": observations.rounding,
         "censor_below": observations.censor_below,
-        "fixed_xi": observations.spec.fixed_xi,
     }
+    if (shape := observations.spec.family.shape) and observations.spec.fixed_xi is not None:
+        settings[f"fixed_{shape.name}"] = shape.unit(observations.spec.sign) * observations.spec.fixed_xi
     found |= {name: value for name, value in settings.items() if value is not None}
     if observations.kind in ("maxima", "top_k"):
         found["per_year"] = observations.scheme.per_year

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from evtbayes.answers import families
 from evtbayes.answers.display import formatted
 from evtbayes.cli.answers import Findings, Request, Row
 from evtbayes.cli.places import in_words
@@ -22,6 +23,7 @@ _HEADINGS = {
     "mle_lower": "lower",
     "mle_upper": "upper",
     "mvue": "MVUE",
+    "ema": "EMA",
 }
 
 
@@ -34,6 +36,8 @@ def as_text(fit: Fit, request: Request, findings: Findings, warnings: Sequence[s
     title, lines = facts.pop("model"), [*notes, *(f"{name}: {text}" for name, text in facts.items())]
     parts = ["\n".join([_wrapped(title, "", "    "), *(_wrapped(line, "  ", "    ") for line in lines)])]
     parts += _levels(posterior, request, findings)
+    if findings.families is not None:
+        parts += _families(findings.families)
     if findings.layers:
         parts += _layers(posterior, request, findings.layers)
     if findings.attribution is not None:
@@ -72,6 +76,10 @@ def _levels(posterior: Posterior, request: Request, findings: Findings) -> list[
         threshold = posterior.density.observations.scheme.threshold
         legend.append("The posterior is mixed over the thresholds, each with parameters of its own.")
         legend.append(f"Maximum likelihood needs one threshold, and takes the weightiest, {threshold:z.6g}.")
+    if "ema" in table:
+        legend.append("EMA is the estimate of Bulletin 17C, by expected moments.")
+    if observations.spec.family.log_base == 10:
+        legend.append("The parameters are those of log10 of the values.")
     if not rows:
         legend.append("The fit has no time scale, so it has no return periods.")
         return [_table(table), _wrapped(" ".join(legend))]
@@ -82,6 +90,21 @@ def _levels(posterior: Posterior, request: Request, findings: Findings) -> list[
         but = ", with those named as given" * any(place.named for place in request.places)
         legend.append(f"The levels are annual, over the covariates of the record's last whole year{but}.")
     return [_table(table), _wrapped(" ".join(legend))]
+
+
+def _families(table: pd.DataFrame) -> list[str]:
+    period, rows = families.of_one_period(table)
+    shown = formatted(rows[["estimate", "lower", "upper", "predictive", "mle"]]).rename(columns=_HEADINGS)
+    shown["score"] = [
+        f"{gap:.1f} +- {error:.1f}" if gap else "best"
+        for gap, error in rows[["elpd_diff", "elpd_diff_se"]].to_numpy()
+    ]
+    legend = f"The score is by leaving one out, less the best. {families.in_words(table)}"
+    for name, kinds in rows["warnings"].items():
+        if further := [kind for kind in kinds.split() if not all(kind in each for each in rows["warnings"])]:
+            legend += f" The fit of {name} warns of {' and '.join(further)}; see --family {name}."
+    heading = f"The {families.level_name(table, period)} by family\n"
+    return [heading + shown.rename_axis(None).to_string(), _wrapped(legend)]
 
 
 def _layers(posterior: Posterior, request: Request, rows: Sequence[Row]) -> list[str]:

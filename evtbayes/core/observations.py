@@ -115,6 +115,14 @@ class Observations:
         return "year" if self.scheme.per_year else "block"
 
     @property
+    def parameter_units(self) -> str:
+        """Those of mu and sigma."""
+        family = self.spec.family
+        return (
+            f"log10 {self.units}".strip() if family.log_base and not family.by_shape_and_scale else self.units
+        )
+
+    @property
     def rows(self) -> np.ndarray:
         """The row of the covariates that each value has."""
         return np.arange(len(self.values)) if self.row is None else self.row

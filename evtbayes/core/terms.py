@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
-import scipy
 
 from evtbayes.core.observations import Observations
 from evtbayes.core.schemes import PoissonPoints
 from evtbayes.densities.standard import EXPONENTIAL, GUMBEL, Standard
-from evtbayes.densities.variate import Array, count_above
+from evtbayes.densities.variate import Array, count_above, special
 from evtbayes.densities.window import gpd_log_window
 
 type TermKind = Literal["density", "window", "exposure", "some_point", "last_points"]
@@ -25,7 +24,7 @@ def _lowest_points(low: Array, high: Array, ties: int, xp: Any) -> Array:
     """Log-probability of at least `ties` points between two variates, and of no other above them."""
     open_below = xp.isinf(low) & (low < 0)
     inside = xp.exp(_log_count(xp.where(open_below, 0.0, low), xp.where(open_below, 1.0, high), xp))
-    enough = xp.log((scipy.special if xp is np else xp).gammainc(ties, inside))
+    enough = xp.log(special(xp).gammainc(ties, inside))
     return xp.where(open_below, 0.0, enough) - count_above(high, xp)
 
 
@@ -60,6 +59,17 @@ class Terms:
             case "last_points", (low, high):  # the lowest of a block's k largest, which share an interval
                 return _lowest_points(low, high, self.ties, xp)
         raise ValueError(f"No term {self.kind!r} takes {len(t)} variates.")
+
+    def without(self, unit: int) -> "Terms":
+        """The terms of the other observations."""
+        kept = self.unit != unit
+        return replace(
+            self,
+            values=self.values[:, kept],
+            row=self.row[kept],
+            unit=self.unit[kept],
+            weight=self.weight[kept],
+        )
 
     def merged(self, row: np.ndarray) -> "Terms":
         """The same sum with equal terms added up: records are rounded, so most of them tie."""

@@ -3,13 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from evtbayes.densities.variate import Array, count_above, expand, locate, log1mexp, log_intensity
-
-
-def _special(xp: Any) -> Any:
-    return special if xp is np else xp
+from evtbayes.densities.variate import Array, count_above, expand, locate, log1mexp, log_intensity, special
 
 
 def k_largest_logpdf(rows: Array, mu: Array, sigma: Array, xi: Array, xp: Any = np) -> Array:
@@ -33,9 +28,9 @@ def level_of_count(count: Array, mu: Array, sigma: Array, xi: Array, xp: Any = n
         return mu + sigma * expand(-xp.log(count), xi, xp)
 
 
-def _log_gamma_tail(t: Array, k: Array, upper: bool, xp: Any) -> Array:
+def log_gamma_tail(t: Array, k: Array, upper: Array, xp: Any) -> Array:
     """log P(G > exp(-t)) if `upper`, else log P(G < exp(-t)), for a gamma variable G of shape k."""
-    functions = _special(xp)
+    functions = special(xp)
     huge = t < -700
     t = xp.where(huge, -700.0, t)
     count = xp.exp(-t)
@@ -51,7 +46,7 @@ def _log_gamma_tail(t: Array, k: Array, upper: bool, xp: Any) -> Array:
     x = xp.where(underflows & ~above, count, 0.0)
     under = k - x + x / (k + 1 - x + 2 * x / (k + 2 - x + 3 * x / (k + 3 - x)))
     smaller = xp.where(underflows, log_leading - xp.log(xp.where(above, over, under)), near)
-    wanted = above if upper else ~above
+    wanted = xp.where(upper, above, ~above)
     return xp.where(wanted, xp.where(huge, -np.inf, smaller), log1mexp(smaller, xp))
 
 
@@ -60,19 +55,19 @@ class KthLargestDensity:
 
     def logpdf(self, y: Array, mu: Array, sigma: Array, xi: Array, k: Array, xp: Any = np) -> Array:
         at = locate(y, mu, sigma, xi, xp)
-        log_others_above = -(k - 1) * at.t - count_above(at.t, xp) - _special(xp).gammaln(k)
+        log_others_above = -(k - 1) * at.t - count_above(at.t, xp) - special(xp).gammaln(k)
         return xp.where(at.outside, -np.inf, log_intensity(at.t, xp.log(sigma), xi) + log_others_above)
 
     def logcdf(self, y: Array, mu: Array, sigma: Array, xi: Array, k: Array, xp: Any = np) -> Array:
         at = locate(y, mu, sigma, xi, xp)
-        return at.choose(-np.inf, _log_gamma_tail(at.t, k, True, xp), 0.0, xp)
+        return at.choose(-np.inf, log_gamma_tail(at.t, k, True, xp), 0.0, xp)
 
     def logsf(self, y: Array, mu: Array, sigma: Array, xi: Array, k: Array, xp: Any = np) -> Array:
         at = locate(y, mu, sigma, xi, xp)
-        return at.choose(0.0, _log_gamma_tail(at.t, k, False, xp), -np.inf, xp)
+        return at.choose(0.0, log_gamma_tail(at.t, k, False, xp), -np.inf, xp)
 
     def quantile(self, p: Array, mu: Array, sigma: Array, xi: Array, k: Array, xp: Any = np) -> Array:
-        return level_of_count(_special(xp).gammainccinv(k, p), mu, sigma, xi, xp)
+        return level_of_count(special(xp).gammainccinv(k, p), mu, sigma, xi, xp)
 
 
 kth_largest = KthLargestDensity()

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 type Array = Any  # a float, a NumPy array or a PyTensor variable
 
@@ -10,6 +11,11 @@ type Array = Any  # a float, a NumPy array or a PyTensor variable
 _SERIES_BELOW = 1e-3
 _TINY = 1.234e-100  # lost in rounding when added to any xi that matters
 _LOG_HALF = float(np.log(0.5))
+
+
+def special(xp: Any) -> Any:
+    """The namespace of the special functions."""
+    return scipy.special if xp is np else xp
 
 
 def _off_zero(xi: Array) -> Array:

@@ -37,14 +37,15 @@ def as_parameter(value: Any, name: str, *, positive: bool = False, infinite: boo
     return pt.constant(array)
 
 
-def location_scale_shape(mu: Any, sigma: Any, xi: Any) -> list[Array]:
-    return [as_parameter(mu, "mu"), as_parameter(sigma, "sigma", positive=True), as_parameter(xi, "xi")]
+def location_scale_shape(mu: Any, sigma: Any, shape: Any, name: str = "xi") -> list[Array]:
+    return [as_parameter(mu, "mu"), as_parameter(sigma, "sigma", positive=True), as_parameter(shape, name)]
 
 
 class LawRV(SymbolicRandomVariable):
     """A random variable drawn by inverting `law`. Its second parameter is a scale."""
 
     law: ClassVar[Any]
+    family: ClassVar[str] = "gev"  # that which `from_pymc` reads it as
     requirement = "sigma > 0"
     transform: ClassVar[Any] = None
 

@@ -69,6 +69,7 @@ class GEV(Continuous):
 
 
 class GPDRV(LawRV):
+    family = "gpd"
     name = "gpd"
     extended_signature = "[rng],[size],(),(),()->[rng],()"
     _print_name = ("GPD", r"\operatorname{GPD}")

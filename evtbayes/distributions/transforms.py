@@ -5,6 +5,7 @@ Unlike a map of the interval between the end points, they are smooth as xi passe
 """
 
 from collections.abc import Callable
+from math import log
 
 import pytensor.tensor as pt
 from pymc.logprob.transforms import Transform
@@ -41,6 +42,27 @@ class Reduced(Transform):
         t, log_jacobian = self.variate(value)
         terms = pt.log(sigma) + xi * t + log_jacobian
         return terms.sum(axis=-1) if self.ndim_supp else terms
+
+
+class ReducedOfSkew(Reduced):
+    """For Pearson III, whose skew is 2 xi."""
+
+    def parameters(self, inputs: tuple) -> tuple:
+        mu, sigma, skew = inputs[2:5]
+        return mu, sigma, skew / 2
+
+
+class ReducedOfLog10(ReducedOfSkew):
+    """For log-Pearson III."""
+
+    def forward(self, value: Array, *inputs: Array) -> Array:
+        return super().forward(pt.log10(value), *inputs)
+
+    def backward(self, value: Array, *inputs: Array) -> Array:
+        return 10.0 ** super().backward(value, *inputs)
+
+    def log_jac_det(self, value: Array, *inputs: Array) -> Array:
+        return super().log_jac_det(value, *inputs) + log(10) * super().backward(value, *inputs) + log(log(10))
 
 
 class LogReduced(Reduced):

@@ -111,6 +111,7 @@ class TruncatedGEV(Continuous):
 
 
 class TruncatedGPDRV(_TruncatedRV):
+    family = "gpd"
     name = "truncated_gpd"
     _print_name = ("TruncatedGPD", r"\operatorname{TruncatedGPD}")
     law = truncated_gpd

@@ -1,6 +1,6 @@
 """The families of distributions, one to a file. Nothing outside this package knows which is which."""
 
-from evtbayes.families import gev, gpd, lifetimes
+from evtbayes.families import gev, glo, gno, gpd, lifetimes, lognormal, lp3, normal, pe3
 from evtbayes.families.family import Family
 
 FAMILIES = {
@@ -8,6 +8,12 @@ FAMILIES = {
     for family in (
         gev.GEV,
         gev.GUMBEL,
+        glo.GLO,
+        gno.GNO,
+        pe3.PE3,
+        lp3.LP3,
+        lognormal.LOGNORMAL,
+        normal.NORMAL,
         gpd.GPD,
         gpd.EXPONENTIAL,
         lifetimes.GUMBEL_MIN,

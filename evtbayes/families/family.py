@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Shape:
 
     limits: tuple[float, float]  # of xi; beyond them the likelihood is unbounded
     prior_width: float  # the deviation of the default normal prior on xi; see docs/calibration.md
+    regular: tuple[float, float] = (-np.inf, np.inf)  # where the MLE has its usual errors (Smith 1985)
     meaning: str = "above 0 the tail is heavy, and below 0 it has an end"
     name: str = "xi"
     per_xi: float = 1.0  # the named parameter, where xi is 1
@@ -53,6 +54,8 @@ class Family:
     is_max_stable: bool = False  # its extremes are those of a Poisson process with the same parameters
     side: int = 0  # 1 or -1 for a distribution of maxima or of minima, whichever tail is asked about
     by_shape_and_scale: bool = False  # its parameters are named as the Weibull's are
+    # The expected moments that agencies prescribe, from each value's limits and any regional skew.
+    official_estimator: Callable[..., Any] | None = None
 
     def transformed(self, x: Array) -> np.ndarray:
         """The values on the scale of mu and sigma."""

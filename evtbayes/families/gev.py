@@ -8,7 +8,7 @@ from evtbayes.classical import gev_pwm, gumbel_pwm
 from evtbayes.densities import standard
 from evtbayes.families.family import Family, Shape, Start
 
-SHAPE = Shape(limits=(-1.0, np.inf), prior_width=1.0)
+SHAPE = Shape(limits=(-1.0, np.inf), prior_width=1.0, regular=(-0.5, np.inf))
 # Moment estimates under this often put the end point inside the data.
 LEAST_STARTING_XI = -0.6
 

@@ -244,7 +244,8 @@ def _event_map(event: Any, maxima: xr.DataArray, dim: Hashable) -> xr.DataArray:
 
 def _described(result: xr.Dataset, fitter: CellFitter, units: str | None, against: Any) -> xr.Dataset:
     model = fitter.questions.model
-    in_units = {name + end for name in ("mu", "mu_intercept", "sigma", "change") for end in SUFFIXES}
+    with_units = ["change"] if model.spec.family.log_base else ["mu", "mu_intercept", "sigma", "change"]
+    in_units = {name + end for name in with_units for end in SUFFIXES}
     for name, variable in result.data_vars.items():
         variable.attrs = (
             {"units": units} if units is not None and name in {*in_units, *LEVELS, "event"} else {}

@@ -65,14 +65,20 @@ class Maximum:
 
     @property
     def warnings(self) -> list[str]:
-        if (
-            not self.density.observations.spec.free_shape
-            or (xi := self.density.tail.fitted_distribution(self.estimates).xi.min()) > -0.5
-        ):
+        shape = self.density.observations.spec.free_shape
+        if shape is None:
             return []
+        xi = self.density.tail.fitted_distribution(self.estimates).xi.ravel()
+        low, high = shape.regular
+        if not (irregular := xi[(xi <= low) | (xi >= high)]).size:
+            return []
+        worst, unit = irregular[np.abs(irregular).argmax()], self.density.predictors.shape.unit
+        edge = unit * np.clip(worst, low, high)
+        beyond = "below" if edge < 0 else "above"
         text = (
-            f"The estimate of xi is {xi:.2f}. At -0.5 and below, the usual standard errors and intervals "
-            "of maximum likelihood do not hold; use the Bayesian intervals."
+            f"The estimate of {shape.name} is {unit * worst:.2f}. At {edge:.3g} and {beyond}, "
+            "the usual standard errors and intervals of maximum likelihood do not hold; use the Bayesian "
+            "intervals."
         )
         return [Note(text, "irregular_mle")]
 

@@ -2,6 +2,7 @@
 
 from evtbayes.model import priors
 from evtbayes.model.draws import from_draws
+from evtbayes.model.families import compare_families
 from evtbayes.model.maxima import BlockMaxima, TopK
 from evtbayes.model.own_model import from_pymc
 from evtbayes.model.peaks import Peaks, PointProcess
@@ -14,6 +15,7 @@ __all__ = [
     "PointProcess",
     "TopK",
     "TruncatedSample",
+    "compare_families",
     "from_draws",
     "from_pymc",
     "load",

@@ -43,6 +43,7 @@ def _check_scaling(density: PosteriorDensity) -> None:
 
 def checked_density(observations: Observations, prior: Any) -> PosteriorDensity:
     """The density, with all that looks wrong in its data or its prior among the observations' warnings."""
+    data_checks.check_logarithms(observations)
     density = PosteriorDensity(observations, read_choice(prior))
     _check_scaling(density)
     found = [*data_checks.of_data(density), *fit_checks.of_prior(density)]

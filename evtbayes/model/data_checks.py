@@ -15,6 +15,21 @@ from evtbayes.model.intervals import step_of
 TEST_SIZE = 0.005
 
 
+def check_logarithms(observations: Observations) -> None:
+    family, (_, at_most) = observations.spec.family, observations.interval
+    if family.log_base and (count := int((at_most <= 0).sum())):
+        test = (
+            ", or censor_below='auto' for the low outliers of Bulletin 17C"
+            if observations.direction > 0
+            else ""
+        )
+        raise DataError(
+            f"The {family.label} family is of logarithms, and gives no probability to the "
+            f"{plural(count, 'value')} of 0 or less. Give censor_below= a positive bound, such as the least "
+            f"that the gauge records{test}."
+        )
+
+
 def of_data(density: PosteriorDensity) -> list[str]:
     observations = density.observations
     check_spread(observations, density.predictors.rate.block.start)
@@ -26,7 +41,11 @@ def of_data(density: PosteriorDensity) -> list[str]:
     if observations.rounding:
         rounded = [*_off_grid(observations, values), *_heap(observations, values), *_rounded_window(density)]
     else:
-        rounded = [*_rounding(observations, values), *_ties(density, values)]
+        # Only the GEV and the GPD have shapes so large as to put a spike on tied values.
+        ties = (
+            _ties(density, values) if observations.spec.family.is_max_stable else _heap(observations, values)
+        )
+        rounded = [*_rounding(observations, values), *ties]
     return [*rounded, *_codes(values), *_trend(observations), *_seasons(density)]
 
 

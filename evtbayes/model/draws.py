@@ -16,7 +16,7 @@ from evtbayes.core.schemes import BlockExtremes, Excesses, Scheme
 from evtbayes.core.specification import Specification
 from evtbayes.core.tail_model import as_block_size
 from evtbayes.errors import DataError, Note, kind_of, warn
-from evtbayes.families import FAMILIES
+from evtbayes.families import FAMILIES, OF_BLOCKS
 from evtbayes.inference.diagnostics import mixing
 from evtbayes.inference.fit_checks import of_sampling
 from evtbayes.model.inputs import labels_of, years_at
@@ -30,7 +30,7 @@ _AT_ONCE = 200  # numbers whose chains are diagnosed together, which bounds the 
 def from_draws(
     mu: Any,
     sigma: Any,
-    xi: Any,
+    xi: Any = None,
     family: str = "gev",
     tail: str = "upper",
     rate: Any = None,
@@ -40,17 +40,19 @@ def from_draws(
     block_size: float | None = None,
     name: str | None = None,
     units: str | None = None,
+    skew: Any = None,
 ) -> Fit:
     """A `Fit` from posterior draws of your own, with every answer that needs no likelihood or prior.
 
     Parameters
     ----------
-    mu, sigma, xi
-        Each a number, or an `xr.DataArray` over `chain`, `draw` and any other dimensions, such as station.
+    mu, sigma, xi, skew
+        Those that the family has. Each is a number, or an `xr.DataArray` over `chain`, `draw` and any
+        other dimensions, such as station.
         Answers keep those, and `at=` picks among their labels. The arrays are paired by label, in any order.
         One over `line` is paired with one over `claim` if that has a coordinate `line`.
     family
-        `"gev"` for block extremes; or `"gpd"` for peaks, whose `mu` is the threshold.
+        One of `BlockMaxima`'s for block extremes; or `"gpd"` for peaks, whose `mu` is the threshold.
     tail
         `"lower"` if minus the values follow the law with location `-mu`.
     rate
@@ -75,7 +77,7 @@ def from_draws(
     {'north': 19.0, 'south': 29.0}
     """
     posterior = posterior_of(
-        {"mu": mu, "sigma": sigma, "xi": xi, "rate": rate},
+        {"mu": mu, "sigma": sigma, "xi": xi, "skew": skew, "rate": rate},
         {},
         family,
         tail,
@@ -101,8 +103,11 @@ def posterior_of(
     units: str | None = None,
 ) -> Posterior:
     """As `from_draws`. The chains of `sampled`, the variables behind the parameters, are checked too."""
-    given = {key: value for key, value in parameters.items() if key != "rate" or value is not None}
-    is_gpd = one_of(family, ("gev", "gpd"), "family") == "gpd"
+    given = {key: value for key, value in parameters.items() if value is not None}
+    is_gpd, shape = one_of(family, (*OF_BLOCKS, "gpd"), "family") == "gpd", FAMILIES[family].shape
+    needed = ["mu", "sigma", shape.name] if shape else ["mu", "sigma"]
+    if given.keys() - {"rate"} != set(needed):
+        raise DataError(f"The {FAMILIES[family].label} family takes {', '.join(needed)}; give just those.")
     if "rate" in given and not is_gpd:
         raise DataError("rate= is for family='gpd'. For blocks that are not years, give per_year=.")
     arrays = _read(given)

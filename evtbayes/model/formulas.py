@@ -74,6 +74,11 @@ def read_formulas(x: Any, data: Any, size: int, family: str, tail: str, **formul
     """Without `data`, x's index serves. A number for xi fixes it."""
     spec = Specification(FAMILIES[family], tail)
     given = {name: text for name, text in formulas.items() if text is not None}
+    shape = spec.family.shape.name if spec.family.shape else "xi"
+    if wrong := given.keys() & {"xi", "skew"} - {shape}:
+        remedy = f"its shape is {shape}=" if spec.family.shape else "leave it out"
+        raise DataError(f"The {spec.family.label} family has no {wrong.pop()}; {remedy}.")
+    given = {"xi" if name == shape else name: text for name, text in given.items()}
     if isinstance(given.get("xi"), Real):
         spec = with_fixed_shape(spec, given.pop("xi"))
     if not all(isinstance(text, str) for text in given.values()):
@@ -83,6 +88,8 @@ def read_formulas(x: Any, data: Any, size: int, family: str, tail: str, **formul
     given = {name: text for name, text in given.items() if text.strip() != "1"}
     if "scale_by" in given and given.keys() & {"mu", "sigma"}:
         raise DataError("scale_by= moves mu and sigma together, so leave out mu= and sigma=.")
+    if "scale_by" in given and spec.family.log_base:
+        given["mu"] = f"1 + {given.pop('scale_by')}"  # a factor on the values shifts their logarithms
     if not given:
         return Formulas(spec, None)
     if data is None:

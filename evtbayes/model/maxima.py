@@ -78,14 +78,16 @@ def _of_blocks(
 
 
 class BlockMaxima(Model):
-    """One maximum (or minimum) a block, following the GEV.
+    """One maximum (or minimum) a block, following the GEV or another family.
 
     Parameters
     ----------
     y
         The maxima: a list, or a NumPy, pandas or xarray column. Missing values are left out with a warning.
     family
-        `"gev"`, or `"gumbel"` for xi = 0.
+        `"gev"`; `"gumbel"`; `"glo"` and `"gno"`, the generalised logistic and normal; `"pe3"` and `"lp3"`,
+        Pearson III and log-Pearson III; `"lognormal"`; or `"normal"`. For `"lp3"` and `"lognormal"`, the
+        parameters are those of log10 of the values.
     tail
         `"upper"`, or `"lower"` for minima. By default the tail that `eb.records` extracted, else the upper.
     prior
@@ -108,6 +110,8 @@ class BlockMaxima(Model):
         should not bend the fit. `"auto"` takes the bound of the multiple Grubbs-Beck test.
     rounding
         The step that the values were rounded to, or `"auto"`. Each value is then an interval.
+    skew
+        For Pearson III and log-Pearson III, in place of `xi`: a formula, or a number that fixes it.
 
     Examples
     --------
@@ -134,6 +138,7 @@ class BlockMaxima(Model):
         history: pd.DataFrame | None = None,
         censor_below: Any = None,
         rounding: float | str | None = None,
+        skew: str | float | None = None,
     ) -> None:
         values, (tail, messages) = as_vector(y), tail_of(y, tail)
         present = ~np.isnan(values)
@@ -142,7 +147,7 @@ class BlockMaxima(Model):
         known = read_intervals(y, values, censored, censor_below, rounding)
         one_of(family, OF_BLOCKS, "family")
         formulas = read_formulas(
-            y, data, present.size, family, tail, mu=mu, sigma=sigma, xi=xi, scale_by=scale_by
+            y, data, present.size, family, tail, mu=mu, sigma=sigma, xi=xi, skew=skew, scale_by=scale_by
         )
         scheme = BlockExtremes(per_year=per_year, block_size=block_size)
         observations = _of_blocks(

@@ -10,6 +10,7 @@ import xarray as xr
 
 from evtbayes.checks import as_floats, plural, tail_sign
 from evtbayes.errors import DataError, Note, warn
+from evtbayes.families import FAMILIES
 from evtbayes.model.draws import posterior_of
 from evtbayes.results import Fit
 
@@ -42,7 +43,7 @@ def from_pymc(idata: xr.DataTree, model: Any, var: str | None = None, **options:
         `rate`, for a GPD, may also be the name of a variable; an expression in the model's variables, with
         one value a row; or a Series or array, with one a row or one for each label that indexes the
         parameters. Each row gets the rate of its own labels. `tail="lower"` says that the model observes
-        minus the values; a `GumbelMin` is of the lower tail as it is.
+        minus the values; a `GumbelMin` or a `LogPearsonIII` is of the values as they are.
 
     Returns
     -------
@@ -71,6 +72,9 @@ def from_pymc(idata: xr.DataTree, model: Any, var: str | None = None, **options:
     sign = tail_sign(tail) * tail_sign(extremes.tail)
     if extremes.tail == "lower" and sign < 0:
         raise DataError("A GumbelMin describes the lower tail; for the upper, use a GEV with xi=0.")
+    family = FAMILIES[extremes.family]
+    if family.log_base:
+        sign = 1  # minus the values have no logarithm, so the lower tail is that of the variable itself
     rate, expressions = options.pop("rate", None), dict(extremes.parameters)
     if isinstance(rate, Variable):
         if rate.name in model.named_vars_to_dims:
@@ -88,6 +92,8 @@ def from_pymc(idata: xr.DataTree, model: Any, var: str | None = None, **options:
     groupings = draws.indexed(tensors, shape) | axes
     parameters = _parameters(draws, expressions, _labelled(rate, draws, groupings), shape, groupings)
     parameters["mu"] = sign * parameters["mu"]
+    if family.shape and not family.shape.is_of_tail:
+        parameters[family.shape.name] = sign * parameters.pop("xi")
 
     reason = "the model's data have changed since it was sampled" if changed else _unfit(extremes, draws)
     facts: dict[str, Any] = {}

@@ -5,6 +5,7 @@ Each plot takes `ax` and returns it, and has a twin, named with `_data`, that re
 
 from evtbayes.plots.beliefs import predictive_check, prior_posterior
 from evtbayes.plots.beliefs_data import predictive_check_data, prior_posterior_data
+from evtbayes.plots.families import family_levels
 from evtbayes.plots.goodness import density, diagnostics, pp, qq
 from evtbayes.plots.goodness_data import density_data, pp_data, qq_data
 from evtbayes.plots.levels import attribution, return_level
@@ -30,6 +31,7 @@ __all__ = [
     "density",
     "density_data",
     "diagnostics",
+    "family_levels",
     "growth_curve",
     "growth_curve_data",
     "k_stability",

@@ -156,7 +156,7 @@ def prior_posterior_data(fit: Fitted | Posterior, *, parameter: str | None = Non
             "posterior": _smooth(draws, grid, positive),
         }
     )
-    table.attrs = {"quantity": parameter_label(name, posterior.observations.units), "notes": notes}
+    table.attrs = {"quantity": parameter_label(name, posterior.observations.parameter_units), "notes": notes}
     return table
 
 

@@ -13,7 +13,7 @@ from pymc.distributions.truncated import TruncatedRV
 from evtbayes.densities.variate import Array
 from evtbayes.distributions.base import LawRV
 from evtbayes.distributions.largest import KLargestRV, KthLargestRV
-from evtbayes.distributions.scalar import GPDRV, FrechetRV, GumbelMinRV
+from evtbayes.distributions.scalar import FrechetRV, GumbelMinRV
 from evtbayes.distributions.truncated import TruncatedGEVRV, TruncatedGPDRV
 from evtbayes.errors import DataError
 
@@ -57,7 +57,7 @@ def find_extremes(model: Any, var: Any) -> Extremes:
 
 def _family(op: Any) -> str | None:
     if isinstance(op, LawRV):
-        return "gpd" if isinstance(op, GPDRV | TruncatedGPDRV) else "gev"
+        return op.family
     if type(op).__module__.startswith("pymc_extras."):
         return _OF_PYMC_EXTRAS.get(type(op).__name__)
     return None

@@ -78,7 +78,7 @@ def claims_of(posterior: Posterior, answer: Answer, layers: Any) -> Claims:
     if np.isinf(pairs[:, 0]).any():
         notes.append("An unlimited layer has no such mean, since the tail may be too heavy for one.")
     if infinite := max(row["prob_infinite"] for row in (premiums | measures).values()):
-        notes.append(f"The probability is {probability(infinite)} that the mean claim is infinite (xi ≥ 1).")
+        notes.append(f"The probability is {probability(infinite)} that the mean claim is infinite.")
     return Claims(_rows(premiums, [*ENDS, "predictive"]), _rows(measures, list(ENDS)), f"One {claim}", notes)
 
 

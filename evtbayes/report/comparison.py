@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from evtbayes.answers.beside_mle import by_expected_moments
 from evtbayes.answers.display import Compared
 from evtbayes.answers.estimators import ENDS, Frequentist
 from evtbayes.answers.places import Place
@@ -41,19 +42,22 @@ def at_zero(density: PosteriorDensity) -> dict[str, str]:
 
 def _quantities(answer: Answer) -> dict[str, tuple[str | None, Quantity]]:
     """By label, with the parameter's name if it is one. An intercept gives way to the law at the place."""
-    posterior, place, units = answer.timing.posterior, answer.timing.place, answer.observations.units
+    posterior, place, units = (
+        answer.timing.posterior,
+        answer.timing.place,
+        answer.observations.parameter_units,
+    )
+    shape = answer.observations.spec.family.shape
     regression = posterior.tail.regression
     places = regression.locate(place.table)
 
     def at_place(name: str) -> tuple[str, tuple[None, Quantity]]:
         def value(named: Named) -> np.ndarray:
             distribution = regression.distribution(named, places)
-            return {
-                "mu": distribution.sign * distribution.mu,
-                "sigma": distribution.sigma,
-                "xi": distribution.xi,
-                **distribution.frequencies,
-            }[name].mean(axis=0)
+            values = {"mu": distribution.sign * distribution.mu, "sigma": distribution.sigma}
+            if shape:
+                values[shape.name] = shape.unit(distribution.sign) * distribution.xi
+            return {**values, **distribution.frequencies}[name].mean(axis=0)
 
         moves = place.table is not None and (posterior.density is not None or posterior.dims[name])
         where = (", mean over that year" if place.pooled else f" {place.phrase()}") if moves else ""
@@ -97,6 +101,9 @@ def comparison_of(answer: Answer, compared: Sequence[Compared]) -> Comparison:
         )
     if density.observations.spec.formulas:
         notes.append("A name such as mu_x is the change for one unit of the term x.")
+    if official := by_expected_moments(density, np.repeat(answer.periods, len(answer.places))):
+        parameters["ema"], levels["ema"] = np.split(official, [len(parameters)])
+        notes.append("EMA is the estimate of Bulletin 17C, by expected moments; it is not a likelihood fit.")
     try:
         maximum = Maximum(density)
     except FitError as error:

@@ -18,7 +18,7 @@ type Facts = list[tuple[str, str]]
 _MEANINGS = {
     "mu": "mu is the location",
     "sigma": "sigma is the scale",
-    "xi": "xi is the shape: above 0 the tail is heavy, and below 0 it has an end",
+    "xi": "{shape.name} is the shape: {shape.meaning}",
     "zeta": "zeta is the chance that one observation passes the threshold",
     "rate": "rate is the number of peaks a year",
 }
@@ -192,22 +192,24 @@ def of_model(posterior: Posterior) -> Facts:
         (_FORMULAS.get(name, f"Formula for {formula_label(observations, name)}"), text)
         for name, text in observations.spec.formulas.items()
     ]
-    if observations.spec.fixed_xi is not None:
-        rows.append(
-            (
-                "Shape",
-                f"xi is fixed at {observations.spec.fixed_xi:g}, so the intervals allow for no doubt of it",
-            )
+    shape = observations.spec.family.shape
+    if shape and observations.spec.fixed_xi is not None:
+        fixed = (
+            f"{shape.name} is fixed at {shape.unit(observations.spec.sign) * observations.spec.fixed_xi:zg}"
         )
+        rows.append(("Shape", f"{fixed}, so the intervals allow for no doubt of it"))
     if density is not None:
         rows.append(("Prior", density.prior.describe()))
         if density.counts:
             rows.append((f"Prior for {' and '.join(density.counts)}", "Jeffreys'"))
-    meanings = [
-        text
-        for name, text in _MEANINGS.items()
-        if name in posterior.named or name in observations.spec.formulas
-    ]
+    present = {
+        *posterior.named,
+        *observations.spec.formulas,
+        *(["xi"] if observations.spec.free_shape else []),
+    }
+    meanings = [text.format(shape=shape) for name, text in _MEANINGS.items() if name in present]
+    if observations.parameter_units != observations.units:
+        meanings.append("All are those of log10 of the values")
     if meanings:
         rows.append(("Parameters", ". ".join(meanings) + "."))
     if density is None:

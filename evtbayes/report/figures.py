@@ -58,7 +58,7 @@ def page_style() -> Iterator[None]:
 
 
 def draw_all(
-    posterior: Posterior, answer: Answer, event: Event | None, where: Where
+    posterior: Posterior, answer: Answer, event: Event | None, where: Where, families: Any
 ) -> dict[str, list[Picture]]:
     """The figures of each section of the page, but for those that need data or a prior which is not there."""
     asked = {"prob": answer.prob, "at": where.at, "over": where.over}
@@ -67,6 +67,7 @@ def draw_all(
         return {
             "answer": [_levels(posterior, answer, asked)],
             "event": _event(posterior, event, answer.prob),
+            "families": [] if families is None else [_families(families)],
             "data": _record(posterior, answer, asked),
             "model": [*_thresholds(posterior, answer, asked), *_priors(posterior)],
             "checks": [*_agreement(posterior, answer), _replicates(posterior)] if has_values else [],
@@ -78,6 +79,11 @@ def _levels(posterior: Posterior, answer: Answer, asked: dict[str, Any]) -> Pict
     panel = partial(plots.return_level, posterior, max_period=longest, **asked)
     caption = "The band is the uncertainty of the curve, not a range for the observations."
     return picture("Return levels", caption, [panel], height=4.1)
+
+
+def _families(table: Any) -> Picture:
+    caption = "Each interval takes its own family to be right."
+    return picture("The families", caption, [partial(plots.family_levels, table)], height=3.5)
 
 
 def _event(posterior: Posterior, event: Event | None, prob: float) -> list[Picture]:

@@ -26,6 +26,7 @@ from evtbayes.report.answer import Answer
 from evtbayes.report.changes import event_of, trends
 from evtbayes.report.claims import claims_of
 from evtbayes.report.comparison import comparison_of
+from evtbayes.report.families import families_of
 from evtbayes.report.figures import draw_all
 from evtbayes.report.misfit import misfit
 
@@ -44,6 +45,7 @@ def write_report(
     layers: Any = None,
     event: float | None = None,
     against: Any = None,
+    families: Any = None,
     compared: Sequence[Compared] = (),
 ) -> None:
     """Write the page of `Fit.report`. The profile intervals in `compared` are not computed again."""
@@ -57,9 +59,10 @@ def write_report(
             "answer": answer,
             "event": happened,
             "claims": None if layers is None else claims_of(posterior, answer, layers),
+            "families": None if families is None else families_of(families),
             "trends": trends(answer),
             "comparison": comparison_of(answer, compared),
-            "figures": draw_all(posterior, answer, happened, Where(at, over)),
+            "figures": draw_all(posterior, answer, happened, Where(at, over), families),
             "data": facts.of_data(posterior),
             "model": facts.of_model(posterior),
             "misfit": misfit(posterior),

@@ -140,7 +140,7 @@ class Fit(Answers):
         return self._estimator.endpoint(Where(at, over), prob)
 
     def shape_probabilities(self, negligible: float = 0.0) -> pd.Series:
-        """Posterior probabilities of the sign of xi.
+        """Posterior probabilities of the sign of xi, or of the skew.
 
         Parameters
         ----------
@@ -158,9 +158,10 @@ class Fit(Answers):
         >>> fit.shape_probabilities(0.1).idxmax()
         'zero'
         """
-        if "xi" not in self.posterior.scalars:
-            raise DataError("The sign of xi needs a model with one free xi: the GEV or the GPD.")
-        xi, margin = self.posterior.scalars["xi"], abs(as_number(negligible, "negligible"))
+        shape = self.posterior.observations.spec.free_shape
+        if shape is None or shape.name not in self.posterior.scalars:
+            raise DataError("The sign of xi needs a model with one free xi, such as the GEV or the GPD.")
+        xi, margin = self.posterior.scalars[shape.name], abs(as_number(negligible, "negligible"))
         events = {"negative": xi < -margin, "zero": np.abs(xi) <= margin, "positive": xi > margin}
         return pd.Series({name: event.mean() for name, event in events.items()}, name="probability")
 
@@ -204,7 +205,8 @@ class Fit(Answers):
         -------
         DataFrame
             Where there is no MLE its columns are NaN, and a warning and `attrs["mle_error"]` say why.
-            A Gumbel `TopK` of one sample also gets Weissman's `mvue`.
+            A Gumbel `TopK` of one sample also gets Weissman's `mvue`, and log-Pearson III gets `ema`, the
+            estimate of Bulletin 17C.
 
         Examples
         --------
@@ -335,6 +337,7 @@ class Fit(Answers):
         layers: Any = None,
         event: float | None = None,
         against: Any = None,
+        families: pd.DataFrame | None = None,
     ) -> None:
         """Write one self-contained HTML page: the answer, warnings, data, model, plots and versions.
 
@@ -352,6 +355,8 @@ class Fit(Answers):
         event, against
             A level, and the covariates to compare with, for an `attribution`. Covariates that `against`
             does not name keep their values. An event alone gets its return period.
+        families
+            The table of `eb.compare_families`, to show how much the choice of family moves the answer.
 
         Examples
         --------
@@ -360,7 +365,7 @@ class Fit(Answers):
         """
         from evtbayes.report import write_report
 
-        more = {"over": over, "layers": layers, "event": event, "against": against}
+        more = {"over": over, "layers": layers, "event": event, "against": against, "families": families}
         write_report(self, path, periods, prob, at, title, **more, compared=self._compared)
 
     def save(self, path: str | os.PathLike[str]) -> None:

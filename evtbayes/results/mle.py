@@ -118,7 +118,7 @@ class MLE(Answers):
         return xr.Dataset(dict(zip(ENDS, found[:, 0], strict=True)), attrs={"prob": prob})
 
     def shape_test(self) -> pd.Series:
-        """The likelihood-ratio test of xi = 0.
+        """The likelihood-ratio test of xi = 0, or of a skew of 0.
 
         Returns
         -------
@@ -130,12 +130,12 @@ class MLE(Answers):
         >>> print(eb.BlockMaxima(eb.datasets.portpirie()["sea_level"]).mle().shape_test()["p_value"].round(2))
         0.62
         """
-        if "xi" not in self.params:
-            raise DataError("The test of xi = 0 needs a model with one free xi: the GEV or the GPD.")
+        if (shape := self._maximum.density.predictors.shape.prefix) not in self.params:
+            raise DataError("The test of xi = 0 needs a model with one free xi, such as the GEV or the GPD.")
         nested = Maximum(PosteriorDensity(self._maximum.density.observations.with_spec(fixed_xi=0.0)))
         statistic = max(2 * (self.loglik - nested.loglik), 0.0)
         return pd.Series(
-            {"xi": self.params["xi"], "statistic": statistic, "p_value": scipy.special.chdtrc(1, statistic)}
+            {shape: self.params[shape], "statistic": statistic, "p_value": scipy.special.chdtrc(1, statistic)}
         )
 
     def _display(self) -> tuple[dict[str, str], list[pd.DataFrame], list[str]]:
