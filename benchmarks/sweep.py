@@ -44,7 +44,7 @@ MAY_REFUSE = {
     "expected_shortfall": ["needs the values under censor_below"],
     "mean_excess": ["needs the values under censor_below"],
     "layer_premium": ["lower tail"],
-    "ecomor": ["lower tail", "no time scale", "largest values of a year"],
+    "ecomor": ["lower tail", "no time scale", "not max-stable", "largest values of a year"],
 }
 
 
@@ -80,7 +80,7 @@ def answers(case, result, **options):
         assert np.isfinite(ends[0]).all(), f"{name} is not finite"
         if units == "level":
             # The bound of `censor_below` holds back the levels of a lower tail, so both are cut at the cap.
-            ends = np.minimum((case.sign * ends - case.offset) / case.factor, case.limits[1] - STEP / 2)
+            ends = np.minimum(case.sign * (ends - case.shown(0)) / case.factor, case.limits[1] - STEP / 2)
             ends = np.maximum(ends, case.limits[0] + STEP / 2)
         else:
             with np.errstate(divide="ignore"):
@@ -114,6 +114,8 @@ def check_invariance(case, fit):
         "negation": mirrored,
         "row order": replace(case, newest_first=True),
     }
+    if case.has("lp3"):  # logarithms have a true zero
+        variants = {"units": replace(case, factor=0.1), "row order": variants["row order"]}
     by_mle = not case.has("averaging")  # its weightiest threshold cannot answer everything
 
     def asked(each, result=None):

@@ -14,7 +14,7 @@ import evtbayes as eb
 _RECORDED = ("lower", "rounding", "cap", "floor")
 _SERIES = (*_RECORDED, "covariates", "seasons", "averaging", "clusters", "moving")
 OPTIONS = {
-    "maxima": (*_RECORDED, "covariates", "seasons", "station", "history"),
+    "maxima": (*_RECORDED, "covariates", "seasons", "station", "history", "lp3", "glo"),
     "peaks": (*_SERIES, "rate"),
     "process": _SERIES,
     "topk": (*_RECORDED, "covariates", "seasons", "station"),
@@ -25,6 +25,7 @@ REFUSED = {
     ("history", "seasons"): "one maximum a year",
     ("covariates", "rate"): "covariates at all times",
     ("rate", "seasons"): "covariates at all times",
+    ("glo", "lp3"): "its shape is xi=",
     ("averaging", "moving"): "thresholds= gives the candidates",
 }
 FIRST, LAST, STEP, BLOCK_SIZE = 1981, 2020, 2.0, 30
@@ -71,6 +72,8 @@ class Case:
         return ["r1", "r2", "r3"] if self.model == "topk" else ["value"]
 
     def shown(self, value):
+        if self.has("lp3") and self.has("lower"):  # minima that stay positive
+            return self.factor * (200 - value)
         return self.sign * (self.factor * value + self.offset)
 
     def _times(self, rng):
@@ -162,6 +165,10 @@ class Case:
             given["mu"] = formula
         if self.has("rate"):
             given |= {"rate": f"year + {given.get('rate', 1)}", "years": LAST + 1 - FIRST}
+        if self.has("lp3"):
+            given["family"] = "lp3"
+        if self.has("glo"):
+            given |= {"family": "glo", "skew": 0.5} if self.has("lp3") else {"family": "glo"}
         if self.has("clusters"):
             given["run"] = "7D"
         if self.model == "truncated":

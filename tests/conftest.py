@@ -1,4 +1,5 @@
 import importlib
+import json
 import os
 import pkgutil
 from pathlib import Path
@@ -15,7 +16,14 @@ settings.load_profile("seeded")
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
-TESTED_BENCHMARKS = ("calibration", "change_calibration", "rank_calibration", "regional_coverage", "sweep")
+TESTED_BENCHMARKS = (
+    "calibration",
+    "change_calibration",
+    "family_calibration",
+    "rank_calibration",
+    "regional_coverage",
+    "sweep",
+)
 
 
 def pytest_collection_finish():
@@ -47,3 +55,9 @@ def shared_network():
         return long.pivot(index="year", columns="station", values="value").rename_axis(columns=None)
 
     return read
+
+
+@pytest.fixture(scope="session")
+def shared_figures():
+    """Reads reference figures kept beside the checkout, or skips."""
+    return lambda name: json.loads(_shared(f"expected/{name}.json").read_text())

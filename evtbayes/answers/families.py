@@ -7,8 +7,9 @@ from evtbayes.answers.display import number
 from evtbayes.errors import DataError
 from evtbayes.families import FAMILIES
 
-# A score counts as worse only by so many standard errors, and units: small gaps have unreliable errors.
-_STANDARD_ERRORS, _UNITS = 2, 2
+# Gaps in the score under the first are too small to have a reliable error. Those over the second are
+# decisive, although the few values that cause them make their error large too.
+_SMALL_GAP, _LARGE_GAP = 4, 10
 
 
 def of_one_period(table: pd.DataFrame, period: float | None = None) -> tuple[float, pd.DataFrame]:
@@ -24,7 +25,7 @@ def of_one_period(table: pd.DataFrame, period: float | None = None) -> tuple[flo
     if period not in periods:
         raise DataError(f"The comparison has the periods {', '.join(f'{each:g}' for each in periods)} only.")
     rows = table.xs(period, level="period")
-    allowed = -rows["elpd_diff"] <= np.maximum(_STANDARD_ERRORS * rows["elpd_diff_se"], _UNITS)
+    allowed = -rows["elpd_diff"] <= np.clip(2 * rows["elpd_diff_se"], _SMALL_GAP, _LARGE_GAP)
     return period, rows.assign(allowed=allowed, label=[FAMILIES[name].label for name in rows.index])
 
 

@@ -14,5 +14,5 @@ GLO = Family(
     standard=LOGISTIC,
     start=partial(from_deciles, ninth=np.log(9)),
     pymc="GeneralisedLogistic",
-    shape=Shape(limits=(-1.0, 1.0), prior_width=0.5, regular=(-0.5, 0.5)),
+    shape=Shape(limits=(-1.0, 1.0), prior_width=1.0, regular=(-0.5, 0.5)),
 )

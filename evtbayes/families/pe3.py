@@ -23,7 +23,7 @@ PE3 = Family(
         per_xi=2.0,
         is_of_tail=False,
         limits=(-1.0, 1.0),
-        prior_width=0.5,
+        prior_width=2.0,
         regular=(-(0.5**0.5), 0.5**0.5),
         meaning="above 0 there is a lower end, and below 0 an upper one",
     ),
