@@ -45,13 +45,13 @@ def measure(case, size, path):
     data = path if case == "read" else series(size)
     if "shuffled" in case:
         data = data.sample(frac=1, random_state=0)
-    bound, cpu = time.perf_counter(), time.process_time()
+    wall, cpu = time.perf_counter(), time.process_time()
     CASES[case](data)
-    bound, cpu = time.perf_counter() - bound, time.process_time() - cpu
+    wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e9 if sys.platform == "darwin" else 1e9 / 1024
     )
-    print(f"{case:24} {size:>11,} {bound:8.2f} {cpu:8.2f} {peak:8.2f}", flush=True)
+    print(f"{case:24} {size:>11,} {wall:8.2f} {cpu:8.2f} {peak:8.2f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -23,13 +23,13 @@ class Independent:
     rounding, effective_days = None, DAYS
 
     def __init__(self, law):
-        self.distribution = law
+        self.law = law
 
     def draw(self, rng):
-        return self.distribution.rvs(YEARS * DAYS, random_state=rng)
+        return self.law.rvs(YEARS * DAYS, random_state=rng)
 
     def survival(self, x):
-        return self.distribution.sf(x)
+        return self.law.sf(x)
 
 
 class Rounded(Independent):
@@ -46,7 +46,7 @@ class TwoPopulations(Independent):
         return super().draw(rng) * np.where(rng.random(YEARS * DAYS) < 0.003, 3, 1)
 
     def survival(self, x):
-        return 0.997 * self.distribution.sf(x) + 0.003 * self.distribution.sf(x / 3)
+        return 0.997 * self.law.sf(x) + 0.003 * self.law.sf(x / 3)
 
 
 class Clustered(Independent):
@@ -58,7 +58,7 @@ class Clustered(Independent):
         shocks, decay = rng.gumbel(size=YEARS * DAYS), np.log(2) * np.arange(YEARS * DAYS)
         shocks[1:] -= np.log(2)
         gumbel = np.maximum.accumulate(shocks + decay) - decay
-        return self.distribution.isf(stats.gumbel_r.sf(gumbel))
+        return self.law.isf(stats.gumbel_r.sf(gumbel))
 
 
 PARENTS = {

@@ -13,5 +13,5 @@ table = rising.compare_mle([100], at={"year": [1981, 2030]})
 print(table.to_string(float_format="{:.3f}".format, na_rep=""), end="\n\n")
 
 # The record ends in 1981: this assumes that its straight line goes on.
-bound = rising.design_level(50, 0.1, at={"year": range(2030, 2080)}).item()
-print(f"A wall of {bound:.0f} cm has a 10% chance of being topped from 2030 to 2079.")
+wall = rising.design_level(50, 0.1, at={"year": range(2030, 2080)}).item()
+print(f"A wall of {wall:.0f} cm has a 10% chance of being topped from 2030 to 2079.")

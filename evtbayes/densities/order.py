@@ -60,11 +60,11 @@ class KthLargestDensity:
 
     def logcdf(self, y: Array, mu: Array, sigma: Array, xi: Array, k: Array, xp: Any = np) -> Array:
         at = locate(y, mu, sigma, xi, xp)
-        return at.choose(-np.inf, log_gamma_tail(at.t, k, True, xp), 0.0, xp)
+        return at.choose(-np.inf, log_gamma_tail(at.t, k, np.True_, xp), 0.0, xp)
 
     def logsf(self, y: Array, mu: Array, sigma: Array, xi: Array, k: Array, xp: Any = np) -> Array:
         at = locate(y, mu, sigma, xi, xp)
-        return at.choose(0.0, log_gamma_tail(at.t, k, False, xp), -np.inf, xp)
+        return at.choose(0.0, log_gamma_tail(at.t, k, np.False_, xp), -np.inf, xp)
 
     def quantile(self, p: Array, mu: Array, sigma: Array, xi: Array, k: Array, xp: Any = np) -> Array:
         return level_of_count(special(xp).gammainccinv(k, p), mu, sigma, xi, xp)

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 type Array = Any  # a float, a NumPy array or a PyTensor variable
 
@@ -15,6 +14,8 @@ _LOG_HALF = float(np.log(0.5))
 
 def special(xp: Any) -> Any:
     """The namespace of the special functions."""
+    import scipy  # only now, since reading records does not need it
+
     return scipy.special if xp is np else xp
 
 

@@ -10,12 +10,15 @@ from scipy import optimize, stats
 import evtbayes as eb
 from evtbayes.core.observations import Observations
 from evtbayes.core.posterior_density import PosteriorDensity
-from evtbayes.grid import importance, weighted
+from evtbayes.core.schemes import BlockExtremes
+from evtbayes.core.specification import Specification
+from evtbayes.densities.standard import GUMBEL
+from evtbayes.families import FAMILIES
+from evtbayes.grid import weighted
 from evtbayes.grid.answers import CellDistributions
 from evtbayes.grid.engine import LogPosterior
 from evtbayes.grid.model import CellModel
 from evtbayes.grid.prior import CellPrior
-from evtbayes.inference.diagnostics import pareto_k
 from evtbayes.model.prior_choice import read_choice
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
@@ -39,7 +42,9 @@ MODELS = [
 
 def problem_of(values, x, family, tail, formulas, prior):
     covariates = pd.DataFrame({"x": x}) if formulas else None
-    record = Observations("maxima", values, family, tail, formulas=formulas, covariates=covariates)
+    record = Observations(
+        values, BlockExtremes(), Specification(FAMILIES[family], tail, formulas), covariates=covariates
+    )
     return PosteriorDensity(record, read_choice(prior))
 
 
@@ -100,18 +105,13 @@ def test_the_tail_size_is_that_of_the_scatter():
     assert weighted.tail_size(beyond, weights, 0.05).mean() == pytest.approx(0.05 * 0.95 / scatter, rel=0.14)
 
 
-def test_pareto_k_is_the_single_fits():
-    weights = np.random.default_rng(1).random((3, 1536)) ** -np.array([[0.1], [0.5], [1.0]])
-    np.testing.assert_allclose(importance.pareto_k(weights), [pareto_k(np.log(w)) for w in weights])
-
-
 @settings(max_examples=15)
 @given(st.floats(-0.8, 1.2), st.floats(0.01, 0.4), st.sampled_from([1.05, 2, 100, 1e6]))
 def test_the_predictive_level_has_its_mean_chance(centre, spread, period):
     rng = np.random.default_rng(1)
     mu, sigma, xi = rng.normal(300, 0.3, 512), rng.lognormal(0, 0.2, 512), rng.normal(centre, spread, 512)
     distributions, weights = (
-        CellDistributions(mu[None], sigma[None], xi[None]),
+        CellDistributions(mu[None], sigma[None], xi[None], GUMBEL, 1),
         rng.dirichlet(np.ones(512), 1).astype("float32"),
     )
     levels = distributions.level(period)

@@ -33,12 +33,10 @@ def test_diagnostics_are_arvizs(memory):
     )
 
 
-@pytest.mark.parametrize("k", [0.2, 0.9])
-def test_pareto_k_is_arvizs(k):
-    log_weights = k * np.random.default_rng(1).exponential(size=4000)
-    assert diagnostics.pareto_k(log_weights) == pytest.approx(
-        float(array_stats.psislw(-log_weights)[1]), abs=0.02
-    )
+def test_pareto_k_is_arvizs():
+    log_weights = np.array([[0.2], [0.9]]) * np.random.default_rng(1).exponential(size=4000)
+    expected = [float(array_stats.psislw(-row)[1]) for row in log_weights]
+    assert diagnostics.pareto_k(np.exp(log_weights)) == pytest.approx(expected, abs=0.02)
 
 
 def test_a_stuck_chain_fails_the_checks():

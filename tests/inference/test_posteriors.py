@@ -128,7 +128,7 @@ def test_the_samplers_agree(case):
 
 
 def test_auto_falls_back_to_nuts_and_says_why(monkeypatch):
-    monkeypatch.setattr(direct, "pareto_k", lambda log_weights: 0.9)
+    monkeypatch.setattr(direct, "pareto_k", lambda weights: np.array([0.9]))
     model = eb.BlockMaxima(PORT_PIRIE, "gumbel")
     fit = model.fit(random_seed=1)
     assert fit.sampler == "nuts" and "Pareto k 0.9" in fit.sampler_reason

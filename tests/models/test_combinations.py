@@ -134,7 +134,7 @@ def test_a_step_that_the_values_do_not_have_warns():
 
 def test_no_threshold_is_under_the_bound_of_censoring():
     detected = STEADY.where(STEADY > 35, 0)
-    with pytest.raises(eb.DataError, match="Raise the threshold"):
+    with pytest.raises(eb.DataError, match="Move the threshold"):
         eb.Peaks(detected, 25, censor_below=35)
     assert eb.Peaks(detected.round(), 35, censor_below=35, rounding=1).threshold == 35.5
     assert eb.Peaks(STEADY, "average", censor_below=35).threshold_weights.index.min() >= 35

@@ -17,7 +17,7 @@ import pytest
 import xarray as xr
 
 import evtbayes as eb
-from evtbayes.inference.profile import Region
+from evtbayes.inference.profile import LikelihoodRegion
 from evtbayes.report import page as page_module
 from evtbayes.report.misfit import misfit
 from tests.plots import zoo
@@ -447,8 +447,8 @@ def test_bad_options_name_the_remedy(words, options, message):
 
 def test_the_profile_intervals_of_compare_mle_are_not_computed_again(words, monkeypatch):
     fit, at = quiet_fit(zoo.warmed), {"gmst": [0.0, 1.0]}
-    fresh, profiled, find = words(fit, periods=[10, 100], at=at), [], Region.range
+    fresh, profiled, find = words(fit, periods=[10, 100], at=at), [], LikelihoodRegion.range
     fit.compare_mle([100, 10], at=at)
-    monkeypatch.setattr(Region, "range", lambda *arguments: profiled.append(1) or find(*arguments))
+    monkeypatch.setattr(LikelihoodRegion, "range", lambda *arguments: profiled.append(1) or find(*arguments))
     assert words(fit, periods=[10, 100], at=at).rows == fresh.rows and len(profiled) == 1  # mu at gmst = 1
     assert words(fit, periods=[10, 100], at=at, prob=0.8).rows != fresh.rows and len(profiled) == 9
