@@ -40,10 +40,10 @@ def _curvature(w: Array, xp: Any) -> Array:
 
 def _stirling(xi: Array, xp: Any) -> Array:
     """What Stirling's formula misses of log Gamma(1 / xi^2)."""
-    small = xp.abs(xi) < 0.2
-    shape = xp.where(small, 1.0, xi).astype("float64") ** -2
+    small, square = xp.abs(xi) < 0.2, xi * xi
+    shape = 1 / xp.where(small, 1.0, square).astype("float64")
     exact = special(xp).gammaln(shape) - (shape - 0.5) * xp.log(shape) + shape - LOG_ROOT_TWO_PI
-    return xp.where(small, xi**2 * _series((1 / 12, -1 / 360, 1 / 1260), xi**4), exact)
+    return xp.where(small, square * _series((1 / 12, -1 / 360, 1 / 1260), square * square), exact)
 
 
 def _temme(t: Array, xi: Array, xp: Any) -> tuple[Array, Array]:
@@ -68,10 +68,21 @@ class StandardLogGamma(TwoSided):
     """That of Pearson III."""
 
     def log_pdf(self, t: Array, xi: Array, xp: Any = np) -> Array:
-        constant = LOG_ROOT_TWO_PI + _stirling(xi, xp)
-        if xp is np:
-            constant = constant.astype(np.result_type(t))
-        return -t * t / 2 * _curvature(xi * t, xp) - constant
+        return -t * t / 2 * _curvature(xi * t, xp) - LOG_ROOT_TWO_PI - _stirling(xi, xp)
+
+    def summed(self, weights: np.ndarray, t: np.ndarray, xi: Array) -> np.ndarray:
+        """This chooses between the series and the closed form once for each xi, not for each value."""
+        is_single, w = t.itemsize == 4, xi * t
+        small = np.abs(xi) < (_NEARLY_NORMAL if is_single else 1e-4)
+        # Without AVX-512, NumPy has a fast exp but no fast expm1.
+        excess = np.exp(w) - 1 if is_single else np.expm1(w)
+        excess -= w
+        half_deviance = (weights @ excess) / np.where(small, 1, xi * xi)
+        if small.any():
+            series = weights @ (t * t * _series(_CURVATURE[:3], w)) / 2
+            half_deviance = np.where(small, series, half_deviance)
+        constant = weights.sum(axis=-1, keepdims=True) * (LOG_ROOT_TWO_PI + _stirling(xi, np))
+        return -half_deviance - constant - weights @ w
 
     def log_upper(self, t: Array, xi: Array, xp: Any = np) -> Array:
         small = xp.abs(xi) < _NEARLY_NORMAL
@@ -100,9 +111,10 @@ class StandardLogGamma(TwoSided):
             skewed = newton(disconnected_grad(skewed), large, self.log_upper)
         return xp.where(small, t, skewed)
 
-    def quick_upper(self, t: np.ndarray, xi: np.ndarray) -> np.ndarray:
+    def quick_tail(self, t: np.ndarray, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         r, correction = _temme(t, xi, np)
-        return NORMAL.quick_upper(r, xi) + correction * np.exp(NORMAL.log_pdf(r, xi))
+        upper, density = NORMAL.quick_tail(r, xi)
+        return upper + correction * density, density * (1 - xi * xi / 12)
 
     def quick_reduced_variate(self, gumbel: float, xi: np.ndarray) -> Array:
         table = _tabulated(gumbel)

@@ -16,10 +16,6 @@ from evtbayes.densities.window import gev_log_window, gpd_log_window
 class Standard(ABC):
     """The defaults are those of extremes, whose reduced variate is the Gumbel variate already."""
 
-    def log_pdf(self, t: Array, xi: Array, xp: Any = np) -> Array:
-        """log h(t)."""
-        return self.log_density(t, 0.0, 0.0, xp)
-
     @abstractmethod
     def log_density(self, t: Array, log_sigma: Array, xi: Array, xp: Any = np) -> Array:
         """The log-density of a value, from its reduced variate."""
@@ -28,9 +24,9 @@ class Standard(ABC):
     def log_window(self, low: Array, high: Array, xi: Array, xp: Any = np) -> Array:
         """log P(low < t < high). Either end may be infinite."""
 
+    @abstractmethod
     def summed(self, weights: np.ndarray, t: np.ndarray, xi: Array) -> np.ndarray:
-        """The weighted sum of `log_density` where sigma is 1. It may overwrite t, being the hot loop."""
-        return weights @ self.log_density(t, 0.0, xi)
+        """`weights @ log_density` where sigma is 1. It may overwrite t, being the hot loop."""
 
     def gumbel_variate(self, t: Array, xi: Array, xp: Any = np) -> Array:
         """-log(-log F); for peaks, -log(1 - F)."""

@@ -20,7 +20,7 @@ class TwoSided(Standard):
 
     @abstractmethod
     def log_pdf(self, t: Array, xi: Array, xp: Any = np) -> Array:
-        """log h(t), in the precision of t."""
+        """log h(t)."""
 
     @abstractmethod
     def log_upper(self, t: Array, xi: Array, xp: Any = np) -> Array:
@@ -31,8 +31,8 @@ class TwoSided(Standard):
         """The inverse of `log_upper`, for a finite log_p of a half or less."""
 
     @abstractmethod
-    def quick_upper(self, t: np.ndarray, xi: np.ndarray) -> np.ndarray:
-        """P(T > t) for any t, as accurate as `quick_count` has to be."""
+    def quick_tail(self, t: np.ndarray, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """P(T > t) and h(t) for any t, as accurate as `quick_count` has to be."""
 
     def log_density(self, t: Array, log_sigma: Array, xi: Array, xp: Any = np) -> Array:
         outside = xp.isinf(t)
@@ -74,8 +74,9 @@ class TwoSided(Standard):
         return self.log_pdf(t, xi) + gumbel + count_above(gumbel)
 
     def quick_count(self, t: np.ndarray, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        upper = np.clip(self.quick_upper(t, xi), 0, 1 - 1e-6)
-        return -np.log1p(-upper), np.exp(self.log_pdf(t, xi)) / (1 - upper)
+        upper, density = self.quick_tail(t, xi)
+        upper = np.clip(upper, 0, 1 - 1e-6)
+        return -np.log1p(-upper), density / (1 - upper)
 
 
 class StandardLogistic(TwoSided):
@@ -91,8 +92,9 @@ class StandardLogistic(TwoSided):
     def upper_quantile(self, log_p: Array, xi: Array, xp: Any = np) -> Array:
         return log1mexp(log_p, xp) - log_p
 
-    def quick_upper(self, t: np.ndarray, xi: np.ndarray) -> np.ndarray:
-        return 1 / (1 + np.exp(np.minimum(t, 80)))
+    def quick_tail(self, t: np.ndarray, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        upper = 1 / (1 + np.exp(np.minimum(t, 80)))
+        return upper, upper * (1 - upper)
 
 
 class StandardNormal(TwoSided):
@@ -107,8 +109,8 @@ class StandardNormal(TwoSided):
     def upper_quantile(self, log_p: Array, xi: Array, xp: Any = np) -> Array:
         return -scipy.special.ndtri_exp(log_p) if xp is np else np.sqrt(2) * xp.erfcinv(2 * xp.exp(log_p))
 
-    def quick_upper(self, t: np.ndarray, xi: np.ndarray) -> np.ndarray:
-        return scipy.special.ndtr(-t)
+    def quick_tail(self, t: np.ndarray, xi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return scipy.special.ndtr(-t), np.exp(self.log_pdf(t, xi))
 
 
 LOGISTIC, NORMAL = StandardLogistic(), StandardNormal()

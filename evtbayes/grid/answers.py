@@ -44,7 +44,7 @@ class CellDistributions(ByCell):
         xi = self.xi.astype(dtype)
         xi[np.abs(xi) < 1e-12] = 1e-12
         base, slope = ((part / self.sigma).astype(dtype) for part in (centre - self.mu, width))
-        power, weighted_slope = 1 / xi, weights * slope * self.per_year
+        power, weighted_slope, has_no_top = 1 / xi, weights * slope * self.per_year, xi > 0
         base *= xi
         slope *= xi
         position = np.full(len(xi), 0.3)
@@ -55,6 +55,7 @@ class CellDistributions(ByCell):
             inside = stretch > -1
             np.maximum(stretch, np.finfo(dtype).epsneg - 1, out=stretch)
             count, intensity = self.standard.quick_count(np.log1p(stretch) * power, xi)
+            count *= inside | has_no_top  # The clipping above leaves a trace beyond an upper end point.
             chances = np.expm1(-self.per_year * count)
             chance = -np.vecdot(weights, chances)
             chances += 1

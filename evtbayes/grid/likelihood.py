@@ -35,7 +35,8 @@ class CellLikelihood(ByCell):
 
     Its coordinates are those of `coordinates.from_span` and the slopes: the reduced variate of the smallest
     value, the log of its distance from that of the largest, and xi. With covariates, those two are the rows
-    that are outermost at a guess. A missing value is a copy of one that is present, with a weight of 0.
+    that are outermost at a guess; beyond the GEV, they are a tenth of the way in. A missing value is a
+    copy of one that is present, with a weight of 0.
     """
 
     values: np.ndarray  # (cells, blocks, 1), standardised
@@ -86,7 +87,7 @@ class CellLikelihood(ByCell):
         """The likelihood with the ends that theta gives, and theta's coordinates, inside the support."""
         values, shrink = self._detrended(slice(None), theta[..., None])
         distances = ((values - theta[:, :1, None]) * shrink)[..., 0]
-        ends = np.stack([distances.argmin(axis=1), distances.argmax(axis=1)], axis=1)
+        ends = self._anchors(distances)
         u, xi = theta.copy(), np.zeros((len(theta), 1))
         if self.has_xi:
             low, high = self.shape_range
@@ -94,7 +95,7 @@ class CellLikelihood(ByCell):
             xi = np.clip(theta[:, 2:3], low + margin, high - margin)
             u[:, 2:3] = np.cbrt(xi - low) if high == np.inf else np.arcsin(np.sqrt((xi - low) / (high - low)))
         outermost = np.take_along_axis(distances, ends, 1)
-        reach = (-xi * outermost).max(axis=1, keepdims=True)
+        reach = (-xi * distances).max(axis=1, keepdims=True)
         sigma = np.exp(theta[:, 1:2])
         a, b = reduce(outermost / np.where(sigma > reach, sigma, 1.05 * reach), xi).T
         u[:, 0], u[:, 1] = a, np.log(b - a)
@@ -103,16 +104,28 @@ class CellLikelihood(ByCell):
         u[:, 2 + self.has_xi :] /= units
         return replace(self, ends=ends, slope_units=units), u
 
+    def _anchors(self, distances: np.ndarray) -> np.ndarray:
+        outermost = np.stack([distances.argmin(axis=1), distances.argmax(axis=1)], axis=1)
+        if self.family.is_max_stable:
+            return outermost
+        # The other densities fade slowly at their bounds, and inner values give a rounder posterior.
+        is_present = self.weights[:, 0] > 0
+        last = is_present.sum(axis=1, keepdims=True) - 1
+        ranks = np.hstack([last // 10, last - last // 10])
+        inner = np.take_along_axis(
+            np.argsort(np.where(is_present, distances, np.inf), kind="stable"), ranks, 1
+        )
+        are_apart = np.diff(np.take_along_axis(distances, inner, 1)) > 0
+        return np.where(are_apart, inner, outermost)
+
     def __call__(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """theta, the log-likelihood and the log-Jacobian, at coordinates shaped (cells, size, points)."""
         theta, log_jacobian = self.decode(u)
         return theta, self.at(theta), log_jacobian
 
     def at(self, theta: np.ndarray) -> np.ndarray:
-        xi = theta[:, 2] if self.has_xi else 0.0
-        sum_t, rest = self._sums(theta)
         # The trends have a mean of 0, so the intercept of log sigma is enough.
-        total = -self.weights.sum(axis=2) * theta[:, 1] - xi * sum_t + rest
+        total = self._summed(theta) - self.weights.sum(axis=2) * theta[:, 1]
         usable = np.isfinite(total) & (theta[:, 1] > _LEAST_LOG_SIGMA[theta.itemsize])
         return np.where(usable, total, -np.inf)
 
@@ -151,18 +164,18 @@ class CellLikelihood(ByCell):
             values = values + (values - self.zero) * np.expm1(self._trend(2, basis, theta))
         return values, np.exp(self._trend(1, basis, theta)) if self.slopes[1] else 1.0
 
-    def _sums(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The hot loop: the sums over the blocks of t and of its standard log-density."""
+    def _summed(self, theta: np.ndarray) -> np.ndarray:
+        """The hot loop: the sum over the blocks of their log-densities, but for log sigma."""
         (count, _, points), (shifts, stretches, factors) = theta.shape, self.slopes
         # Without AVX-512, NumPy has a fast log but no fast log1p.
         one = float(self.has_xi and theta.itemsize == 4)
         xi = theta[:, 2:3] if self.has_xi else np.ones((count, 1, 1), theta.dtype)
-        rate, power = xi * np.exp(-theta[:, 1:2]), -1 / xi
+        rate, power = xi * np.exp(-theta[:, 1:2]), 1 / xi
         # One product of matrices gives xi z, but for the trends that are not linear.
         design = np.concatenate([self.values, np.ones_like(self.values), -self.basis[..., :shifts]], axis=2)
         intercept = (0.0 if stretches else one) - rate * theta[:, :1]
         line = np.concatenate([rate, intercept, rate * theta[:, 2 + self.has_xi :][:, :shifts]], axis=1)
-        sums = np.empty((2, count, 1, points), theta.dtype)
+        sums = np.empty((count, 1, points), theta.dtype)
         step = max(1, _TILE // (self.values.shape[1] * points))
         for part in (slice(start, start + step) for start in range(0, count, step)):
             work = design[part] @ line[part]
@@ -178,13 +191,10 @@ class CellLikelihood(ByCell):
             if self.has_xi:
                 (np.log if one else np.log1p)(work, out=work)
             work *= power[part]
-            np.matmul(self.weights[part], work, out=sums[0, part])
-            if self.family.is_max_stable:  # -t - exp(-t), without a temporary array
-                sums[1, part] = sums[0, part] - self.weights[part] @ np.exp(work, out=work)
-            else:
-                t = np.negative(work, out=work)
-                np.matmul(self.weights[part], self.family.standard.log_pdf(t, xi[part]), out=sums[1, part])
-        return -sums[0, :, 0], sums[1, :, 0]
+            sums[part] = self.family.standard.summed(
+                self.weights[part], work, xi[part] if self.has_xi else 0.0
+            )
+        return sums[:, 0]
 
 
 def _shape(u: np.ndarray, low: float, high: float) -> tuple[np.ndarray, np.ndarray]:

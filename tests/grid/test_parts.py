@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
@@ -62,6 +62,7 @@ def test_the_posterior_is_the_single_fits(family, formulas, prior, seed, xi, sig
     likelihood, parameters = model.standardise(values[None])
     likelihood = type(likelihood)(**vars(likelihood) | {"shape_range": alone.prior.shape_range})
     posterior, mode, _ = LogPosterior(likelihood, CellPrior.of(model.stand_in, parameters)).mode()
+    assume(np.isfinite(mode.point).all())  # A cell without a mode is fitted alone, not in these coordinates.
     points = mode.point[..., None] + 0.1 * mode.root @ rng.normal(size=(len(model.names), 5))
 
     def named(u):
@@ -107,6 +108,7 @@ def test_the_tail_size_is_that_of_the_scatter():
 
 @settings(max_examples=15)
 @given(st.floats(-0.8, 1.2), st.floats(0.01, 0.4), st.sampled_from([1.05, 2, 100, 1e6]))
+@example(-0.5, 0.25, 1e6)  # Most draws end below the level.
 def test_the_predictive_level_has_its_mean_chance(centre, spread, period):
     rng = np.random.default_rng(1)
     mu, sigma, xi = rng.normal(300, 0.3, 512), rng.lognormal(0, 0.2, 512), rng.normal(centre, spread, 512)
