@@ -42,6 +42,10 @@ class Normal(Marginal):
     mean: float
     sd: float
 
+    def __repr__(self) -> str:
+        # The root of a mean square error would otherwise show sixteen digits.
+        return f"Normal(mean={self.mean}, sd={float(f'{self.sd:.4g}')})"
+
     def logp(self, x: Array, xp: Any) -> Array:
         return -0.5 * ((x - self.mean) / self.sd) ** 2
 

@@ -42,7 +42,7 @@ def family_levels(table: pd.DataFrame, ax: Axes | None = None, *, period: float 
         if (shown := rows["allowed"].to_numpy() == allowed).any():
             ax.hlines(y[shown], *ends[shown].T, color=colour, linewidth=2)
             style.points(ax, rows["estimate"][shown], y[shown], label, color=colour, marker="o", markersize=6)
-    style.points(ax, rows["mle"], y, "Maximum likelihood", color=style.VERMILION, marker="x", markersize=6)
+    style.points(ax, rows["mle"], y, "Maximum likelihood", color=style.VERMILION, marker="X", markersize=7)
     ax.set_yticks(y, list(rows["label"]))
     ax.set_ylim(0.4 - len(rows), 0.6)
     name = table.attrs["name"]

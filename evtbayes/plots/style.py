@@ -215,7 +215,9 @@ def fit_axis(
     inside, extra = (_finite(spacing, values) for values in (needed, wanted))
     low, high = (inside.min(), inside.max()) if inside.size else (0.0, 1.0)
     span = high - low or abs(high) or 1.0
-    extra = np.clip(extra, low - reach * span, high + reach * span)
+    # A curve on its way through 0 would fill any room that a log axis gave it.
+    dives = spacing.kind == "log" and (np.asarray(wanted, dtype=float) <= 0).any()
+    extra = np.clip(extra, low - (0.15 if dives else reach) * span, high + reach * span)
     low, high = extra.min(initial=low), extra.max(initial=high)
     room = 0.04 * (high - low or span)
     view(ax, which, spacing, *spacing.inverse(np.array([low - room, high + room])))
