@@ -48,8 +48,9 @@ def in_words(table: pd.DataFrame) -> str:
     if len(allowed) == 1:
         return f"The data clearly favour the {best['label']}, under which the {level} is {amount(best)}."
     spread, width = most["estimate"] - least["estimate"], best["upper"] - best["lower"]
+    count = "any" if len(allowed) == len(rows) else len(allowed)
     text = (
-        f"The data cannot tell {len(allowed)} of the {len(rows)} families apart. Among those, the {level} "
+        f"The data cannot tell {count} of the {len(rows)} families apart. Among those, the {level} "
         f"runs from {amount(least)} ({least['label']}) to {amount(most)} ({most['label']}). That range is "
         f"{spread / width:.0%} of the width of the interval under the {best['label']}, which scores best"
     )
