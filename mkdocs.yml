@@ -7,7 +7,7 @@ nav:
   - Tutorial: index.md
   - Guides:
       - Prepare: [files.md, series.md]
-      - Fit: [models.md, families.md, priors.md, floods.md, trends.md, regions.md, grids.md, own-models.md]
+      - Fit: [models.md, families.md, priors.md, floods.md, trends.md, regions.md, grids.md, backtests.md, own-models.md]
       - Answer: [levels.md, plots.md, report.md, command-line.md]
   - Reference:
       - Look up: [warnings.md, distributions.md, classical.md, saving.md, migrating.md, api.md]

@@ -3,6 +3,7 @@ from . import datasets as datasets
 from . import plots as plots
 from . import records as records
 from ._version import __version__ as __version__
+from .backtesting import backtest as backtest
 from .distributions import GEV as GEV
 from .distributions import GPD as GPD
 from .distributions import Frechet as Frechet

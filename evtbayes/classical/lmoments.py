@@ -57,6 +57,18 @@ def matched(family: str, skewness: float) -> tuple[float, float]:
     return shape, float(_moments(quantile(_LOG_P, shape))[3])
 
 
+def levels(family: str, record: np.ndarray, periods: np.ndarray) -> np.ndarray:
+    """The return levels that match a record's first three L-moments; NaN if the family cannot."""
+    mean, spread, skewness = scipy.stats.lmoment(record, [1, 2, 3])
+    try:
+        shape = matched(family, skewness)[0]
+    except ValueError:
+        return np.full(periods.shape, np.nan)
+    quantile = FAMILIES[family][0]
+    standard_mean, standard_spread, *_ = _moments(quantile(_LOG_P, shape))
+    return mean + spread * (quantile(np.log1p(-1 / periods), shape) - standard_mean) / standard_spread
+
+
 def kappa_shapes(skewness: float, kurtosis: float) -> tuple[float, float]:
     """xi and h for these ratios; the generalised logistic's where the kurtosis is beyond the kappa's."""
     xi, most = matched("glo", skewness)

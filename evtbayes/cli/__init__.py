@@ -35,6 +35,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Only now, so that --help does not wait for NumPy.
         if options.command == "grid":
             from evtbayes.cli.grid import run
+        elif options.command == "backtest":
+            from evtbayes.cli.backtest import run
         else:
             from evtbayes.cli.commands import run
 

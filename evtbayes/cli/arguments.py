@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 from evtbayes._version import __version__
 from evtbayes.cli.advice import flag
+from evtbayes.cli.backtest_arguments import add_backtest
 from evtbayes.cli.grid import add_grid
 from evtbayes.errors import DataError
 
@@ -64,6 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_fit(commands)
     _add_show(commands)
     add_grid(commands)
+    _add_reading(add_backtest(commands))
     return parser
 
 
@@ -184,13 +186,30 @@ def _add_fit(commands: Any) -> None:
     add("--stations", metavar="FILE", help="their covariates, after a first column of their names")
     add("--link", choices=["log", "identity"], help="stations differ by a factor, or by a shift")
 
-    add = fit.add_argument_group("reading the file").add_argument
+    add = _add_reading(fit).add_argument
+    add("--pool", nargs="+", action="extend", metavar="C", help="fit the stations or members in C as alike")
+
+    add = fit.add_argument_group("sampling").add_argument
+    add("--seed", type=int, metavar="S")
+    add("--draws", type=int, default=1000, metavar="N", help="in each of four chains (default: 1000)")
+    add("--sampler", choices=["auto", "direct", "nuts"], default="auto")
+    add("--tune", type=int, metavar="N", help="steps of tuning, if NUTS runs")
+    add("--target-accept", type=float, metavar="P", help="the acceptance rate that NUTS aims at")
+
+    _add_questions(fit)
+    add = _add_output(fit).add_argument
+    add("--units", help="of the values (default: the file's, if it says)")
+    add("--save", metavar="OUT.nc", help="save the fit, for evtbayes show or evtbayes.load")
+
+
+def _add_reading(command: argparse.ArgumentParser) -> Any:
+    group = command.add_argument_group("reading the file")
+    add = group.add_argument
     add("--column", nargs="+", action="extend", metavar="C", help="the values; for topk, the ranks")
     add("--time", metavar="C", help="the column of dates or years")
     add(
         "--where", nargs="+", action="extend", type=_condition, metavar="C=VALUE", help="keep only these rows"
     )
-    add("--pool", nargs="+", action="extend", metavar="C", help="fit the stations or members in C as alike")
     add("--sep", help="the character between columns")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark")
     add("--dayfirst", action="store_const", const=True, help="03/04/2020 is 3 April")
@@ -207,18 +226,7 @@ def _add_fit(commands: Any) -> None:
     add("--header-line", type=int, metavar="LINE", help="counted from 1; 0 if there is no header")
     add("--encoding")
     add("--sheet")
-
-    add = fit.add_argument_group("sampling").add_argument
-    add("--seed", type=int, metavar="S")
-    add("--draws", type=int, default=1000, metavar="N", help="in each of four chains (default: 1000)")
-    add("--sampler", choices=["auto", "direct", "nuts"], default="auto")
-    add("--tune", type=int, metavar="N", help="steps of tuning, if NUTS runs")
-    add("--target-accept", type=float, metavar="P", help="the acceptance rate that NUTS aims at")
-
-    _add_questions(fit)
-    add = _add_output(fit).add_argument
-    add("--units", help="of the values (default: the file's, if it says)")
-    add("--save", metavar="OUT.nc", help="save the fit, for evtbayes show or evtbayes.load")
+    return group
 
 
 def _add_questions(command: argparse.ArgumentParser) -> None:
@@ -259,6 +267,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     # A saved fit's warnings advise the flags of `fit`.
     advised = parser.parse_args(["fit", "-"]) if options.command == "show" else options
     options.flags = frozenset(vars(advised)) - {"command", "file"}
+    if options.command == "backtest":  # It shares the reader of `fit`, which looks at all of those flags.
+        options = argparse.Namespace(**vars(parser.parse_args(["fit", "-"])) | vars(options))
     if options.command == "fit":
         _check_model(options)
     if options.command in ("fit", "show"):

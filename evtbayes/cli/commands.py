@@ -1,10 +1,7 @@
 """Running `evtbayes fit` and `evtbayes show`."""
 
 import os
-import warnings
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 
 import pandas as pd
@@ -12,14 +9,14 @@ import pandas as pd
 from evtbayes.answers.periods import USUAL_PERIODS, widest_tail
 from evtbayes.answers.places import joined
 from evtbayes.cli import regional
-from evtbayes.cli.advice import in_flags
+from evtbayes.cli.advice import collected, in_flags
 from evtbayes.cli.answers import Findings, Request
 from evtbayes.cli.building import build_model
 from evtbayes.cli.json_output import as_json
 from evtbayes.cli.output import as_text
 from evtbayes.cli.places import in_words
 from evtbayes.cli.reading import read_table
-from evtbayes.errors import DataError, EVTWarning, Note, kind_of, warn
+from evtbayes.errors import DataError, Note, kind_of, warn
 from evtbayes.model import load
 from evtbayes.model.families import side_by_side
 from evtbayes.regional import Regional, RegionalFit
@@ -32,7 +29,7 @@ def run(options: Namespace) -> str:
     if len({os.path.realpath(path) for path in read + written}) < len(read + written):
         raise DataError("The input, --history, --save and --report must be different files.")
     # Standard input can be read only once, and a comparison of families builds several models.
-    with _collected() as of_reading:
+    with collected() as of_reading:
         table = read_table(options) if getattr(options, "family", None) == "all" else None
     fit = load(options.file) if options.command == "show" else _fit(options, table)
     fit.warnings = [*of_reading, *fit.warnings]
@@ -42,7 +39,7 @@ def run(options: Namespace) -> str:
     fit.warnings = [in_flags(message, options.flags) for message in fit.warnings]
     if isinstance(fit, RegionalFit):
         return _of_region(fit, options, written)
-    with _collected() as raised:
+    with collected() as raised:
         tail = widest_tail(fit.posterior.tail, fit.posterior.candidates)
         request = Request.of(options, tail).answerable(fit.posterior)
         findings = Findings.of(
@@ -59,7 +56,7 @@ def run(options: Namespace) -> str:
 
 
 def _of_region(fit: RegionalFit, options: Namespace, written: list[str]) -> str:
-    with _collected() as raised:
+    with collected() as raised:
         levels = regional.levels_of(fit, options)
     messages = list(dict.fromkeys([*fit.warnings, *(in_flags(note, options.flags) for note in raised)]))
     wrote = "" if options.json else "".join(f"\n\nWrote {path}" for path in written)
@@ -70,22 +67,10 @@ def _paths(options: Namespace, *names: str) -> list[str]:
     return [path for name in names if (path := getattr(options, name, None))]
 
 
-@contextmanager
-def _collected() -> Iterator[list[str]]:
-    """Our own warnings, each once and with its kind."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("ignore")
-        warnings.simplefilter("always", EVTWarning)
-        yield messages
-    ours = (found.message for found in caught if issubclass(found.category, EVTWarning))
-    messages += dict.fromkeys(Note(str(message), kind_of(message)) for message in ours)
-
-
 def _fit(options: Namespace, table: pd.DataFrame | None) -> Fit:
-    with _collected() as raised:
+    with collected() as raised:
         model = regional.build_region(options) if options.model == "regional" else build_model(options, table)
-        with _collected():  # refuses bad questions before any sampling
+        with collected():  # refuses bad questions before any sampling
             if isinstance(model, Regional):
                 regional.sites_of(options, model.region)
             else:

@@ -21,7 +21,7 @@ def as_json(fit: Fit, request: Request, findings: Findings, warnings: Sequence[s
     annual = {"annual": not request.one_season} if has_seasons else {}
 
     def entry(row: Row) -> dict[str, Any]:
-        return _numbers(row.asked) | ({"at": row.at} if row.at else {}) | annual | _numbers(row.numbers)
+        return numbers(row.asked) | ({"at": row.at} if row.at else {}) | annual | numbers(row.numbers)
 
     content = {
         "model": observations.kind.replace("_", ""),
@@ -32,23 +32,23 @@ def as_json(fit: Fit, request: Request, findings: Findings, warnings: Sequence[s
         **_record(posterior),
         "period_unit": observations.period_unit,
         "prob": request.prob,
-        "parameters": {name: _numbers(row) for name, row in findings.parameters.to_dict("index").items()},
+        "parameters": {name: numbers(row) for name, row in findings.parameters.to_dict("index").items()},
         "return_levels": list(map(entry, findings.levels)),
     }
     if findings.families is not None:
-        content["families"] = list(map(_numbers, findings.families.reset_index().to_dict("records")))
+        content["families"] = list(map(numbers, findings.families.reset_index().to_dict("records")))
     if findings.layers:
         content["layers"] = list(map(entry, findings.layers))
     if findings.attribution is not None and request.against is not None:
         event = {"event": request.event, "at": request.places[0].named, "against": request.against.named}
-        quantities = {name: _numbers(row) for name, row in findings.attribution.to_dict("index").items()}
+        quantities = {name: numbers(row) for name, row in findings.attribution.to_dict("index").items()}
         content["attribution"] = event | annual | quantities
     content |= {
         "notes": list(observations.notes),
         "warnings": list(warnings),
         "warning_kinds": [getattr(message, "kind", "") for message in warnings],
         "sampler": fit.sampler,
-        "diagnostics": _numbers(fit.diagnostics),
+        "diagnostics": numbers(fit.diagnostics),
         "seed": fit.random_seed,
         "version": __version__,
     }
@@ -56,7 +56,7 @@ def as_json(fit: Fit, request: Request, findings: Findings, warnings: Sequence[s
     return json.dumps(content, indent=2, allow_nan=False, default=str)
 
 
-def _numbers(row: Mapping[Any, Any]) -> dict[str, Any]:
+def numbers(row: Mapping[Any, Any]) -> dict[str, Any]:
     return {
         name: value if isinstance(value, str) or np.isfinite(value) else None for name, value in row.items()
     }

@@ -32,7 +32,12 @@ _CUTTING = ("start_month", "season", "min_coverage")
 
 
 def build_region(options: Namespace) -> Regional:
-    """With --station the table is long; without, each column is a station."""
+    maxima, stations = read_network(options)
+    return Regional(maxima, stations, **given(options, "mu", "sigma", "tail", "prior", "link"))
+
+
+def read_network(options: Namespace) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """Years by stations, and any covariates. With --station the table is long; without, it is wide."""
     used = set().union(*map(columns_used, given(options, "mu", "sigma").values()))
     table = _read(options)
     options = by_water_year(_changed(options, model="maxima"), table)
@@ -58,7 +63,7 @@ def build_region(options: Namespace) -> Regional:
     maxima.attrs = {"notes": list(dict.fromkeys(notes)), "units": options.units or attrs.get("units", "")}
     if options.station:
         maxima.attrs["name"] = next(iter(series.values())).name
-    return Regional(maxima, stations, **given(options, "mu", "sigma", "tail", "prior", "link"))
+    return maxima, stations
 
 
 def _changed(options: Namespace, **changes: Any) -> Namespace:
@@ -122,7 +127,7 @@ def _from_wide(options: Namespace, table: pd.DataFrame) -> dict[str, pd.Series]:
     if (labels := [name for name in labels if name in names]) or len(names) < 2:
         culprit = f", and {labels[0]!r} is not one" if labels else ""
         raise DataError(
-            f"--model regional needs a column of numbers for each station{culprit}. "
+            f"A network needs a column of numbers for each station{culprit}. "
             "If a column names the stations, give it with --station; otherwise choose them with --column."
         )
     values, _ = values_and_stations(table, names, options.time, wide=True, aside=aside)

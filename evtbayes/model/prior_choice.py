@@ -10,12 +10,13 @@ from evtbayes.errors import DataError
 from evtbayes.model.priors import martins_stedinger, penalised_complexity
 
 _NAMED = {"martins_stedinger": martins_stedinger, "penalised_complexity": penalised_complexity}
+PRIOR_NAMES = ("default", *FLAT, *_NAMED)
 
 
 def read_choice(prior: Any) -> Choice:
     """A flat prior's name, an expert's prior, or the priors by parameter that replace the default's."""
     if isinstance(prior, str):
-        if one_of(prior, ("default", *FLAT, *_NAMED), "prior") in FLAT:
+        if one_of(prior, PRIOR_NAMES, "prior") in FLAT:
             return prior
         prior = _NAMED[prior]() if prior in _NAMED else None
     if prior is None or isinstance(prior, ColesTawn):

@@ -3,6 +3,7 @@
 Each plot takes `ax` and returns it, and has a twin, named with `_data`, that returns its numbers.
 """
 
+from evtbayes.plots.backtests import backtest_scores
 from evtbayes.plots.beliefs import predictive_check, prior_posterior
 from evtbayes.plots.beliefs_data import predictive_check_data, prior_posterior_data
 from evtbayes.plots.families import family_levels
@@ -26,6 +27,7 @@ from evtbayes.plots.thresholds import threshold_average, threshold_average_data
 __all__ = [
     "attribution",
     "attribution_data",
+    "backtest_scores",
     "chronology",
     "chronology_data",
     "density",

@@ -1,5 +1,6 @@
 """A problem as a PyMC model. Its observed variables derive from the `Observations`."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -98,7 +99,7 @@ def _exceedances(
 def _observe_values(observations: Observations, law: dict[str, Array]) -> None:
     spec, scheme = observations.spec, observations.scheme
     family = FAMILIES["gpd"] if observations.over_threshold else spec.family
-    name = {None: "y", np.e: "log_y", 10: "log10_y"}[spec.family.log_base]
+    name = {None: "y", math.e: "log_y", 10: "log10_y"}[spec.family.log_base]
     name = name if spec.sign > 0 else f"minus_{name}"
     values, interval = spec.inner(observations.values), spec.inner_ends(observations.interval)
     window = None if scheme.window is None else spec.inner_ends(scheme.window)

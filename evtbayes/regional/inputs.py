@@ -27,13 +27,13 @@ LEAST_YEARS = 5
 def read_region(
     maxima: Any, stations: Any, mu: Any, sigma: Any, tail: str | None, prior: Any, link: str, shared: bool
 ) -> Region:
-    table, labels = _as_frame(maxima), labels_of(maxima)
+    table, labels = as_frame(maxima), labels_of(maxima)
     values = as_floats(table, "maxima")
     names = table.columns.to_numpy(copy=True) if table.columns.dtype.kind in "iu" else _texts(table.columns)
     _check_records(values, names)
     tail, messages = tail_of(maxima, tail)
     when = years_at(table.index, np.arange(len(table)))
-    _check_years(table, when)
+    check_years(table, when)
     station, year = np.nonzero(np.isfinite(values.T))
     texts = {"mu": "1" if mu is None else mu, "sigma": "1" if sigma is None else sigma}
     if not all(isinstance(text, str) for text in texts.values()):
@@ -60,7 +60,7 @@ def _texts(labels: Any) -> np.ndarray:
     return np.array([label_text(label) for label in labels], object)
 
 
-def _as_frame(maxima: Any) -> pd.DataFrame:
+def as_frame(maxima: Any) -> pd.DataFrame:
     if hasattr(maxima, "to_pandas") and getattr(maxima, "ndim", 0) == 2:
         timed = [dim for dim in maxima.dims if dim in ("year", "time", "block")]
         maxima = maxima.transpose(*timed, ...).to_pandas().pipe(_with_attrs, maxima.attrs)
@@ -109,7 +109,7 @@ def _check_records(values: np.ndarray, names: np.ndarray) -> None:
             raise DataError(f"Station {name} has fewer than three different values; leave it out.")
 
 
-def _check_years(table: pd.DataFrame, when: np.ndarray | None) -> None:
+def check_years(table: pd.DataFrame, when: np.ndarray | None) -> None:
     if table.index.has_duplicates:
         twice = table.index[table.index.duplicated()][0]
         raise DataError(f"maxima has two rows for {twice}; give one row for each year.")
