@@ -66,8 +66,8 @@ def _terms(tail: TailModel, rows: pd.DataFrame) -> np.ndarray:
 def _season_terms(when: np.ndarray) -> np.ndarray:
     """The months, and the first harmonics of the year."""
     starts = (np.floor(when) - 1970).astype(int).astype("M8[Y]")
-    days = ((starts + 1).astype("M8[D]") - starts.astype("M8[D]")).astype(int)
-    dates = starts.astype("M8[D]") + (when % 1 * days + 1e-6).astype(int)
+    days = ((starts + np.timedelta64(1, "Y")).astype("M8[D]") - starts.astype("M8[D]")).astype(int)
+    dates = starts.astype("M8[D]") + (when % 1 * days + 1e-6).astype(int).astype("m8[D]")
     angles = 2 * np.pi * np.outer(when, np.arange(1, 5))
     return np.column_stack(
         [np.eye(12)[dates.astype("M8[M]").astype(int) % 12], np.cos(angles), np.sin(angles)]
