@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from evtbayes.answers.display import number
+from evtbayes.answers.periods import rows_of_period
 from evtbayes.errors import DataError
 from evtbayes.families import FAMILIES
 
@@ -20,11 +21,7 @@ def of_one_period(table: pd.DataFrame, period: float | None = None) -> tuple[flo
         or "prob" not in table.attrs
     ):
         raise DataError("Give the table of eb.compare_families, as it came.")
-    periods = table.index.unique("period")
-    period = periods.max() if period is None else period
-    if period not in periods:
-        raise DataError(f"The comparison has the periods {', '.join(f'{each:g}' for each in periods)} only.")
-    rows = table.xs(period, level="period")
+    period, rows = rows_of_period(table, period, "comparison")
     allowed = -rows["elpd_diff"] <= np.clip(2 * rows["elpd_diff_se"], _SMALL_GAP, _LARGE_GAP)
     return period, rows.assign(allowed=allowed, label=[FAMILIES[name].label for name in rows.index])
 

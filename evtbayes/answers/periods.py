@@ -1,9 +1,11 @@
 """Which return periods to give when the user names none."""
 
 import numpy as np
+import pandas as pd
 
 from evtbayes.core.posterior import Candidate
 from evtbayes.core.tail_model import TailModel
+from evtbayes.errors import DataError
 
 USUAL_PERIODS = (10, 50, 100)
 
@@ -20,3 +22,12 @@ def round_periods(highest: float, per_value: bool = False) -> list[float]:
 def widest_tail(tail: TailModel, candidates: tuple[Candidate, ...]) -> TailModel:
     """That which says what can be asked: for an average over thresholds, the lowest one's."""
     return candidates[0].density.tail if candidates else tail
+
+
+def rows_of_period(table: pd.DataFrame, period: float | None, what: str) -> tuple[float, pd.DataFrame]:
+    """One period of a table, by default the longest, and its rows. `what` names the table in an error."""
+    periods = table.index.unique("period")
+    period = periods.max() if period is None else period
+    if period not in periods:
+        raise DataError(f"The {what} has the periods {', '.join(f'{each:g}' for each in periods)} only.")
+    return period, table.xs(period, level="period")

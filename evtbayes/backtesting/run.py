@@ -10,7 +10,7 @@ import scipy
 from evtbayes.answers.questions import as_values
 from evtbayes.backtesting.methods import Task, read_methods
 from evtbayes.backtesting.scores import summarise
-from evtbayes.backtesting.split import divide, read_network
+from evtbayes.backtesting.split import divide, years_by_stations
 from evtbayes.checks import as_count, as_seed, one_of, plural, tail_sign
 from evtbayes.errors import DataError, warn
 from evtbayes.records.meaning import tail_of
@@ -78,7 +78,7 @@ def backtest(
     )
     if ((periods := np.unique(as_values(periods, "periods"))) <= 1).any():
         raise DataError(f"Return periods must be longer than 1 year, not {periods[0]:g}.")
-    network, (tail, messages) = read_network(maxima), tail_of(maxima, tail)
+    network, (tail, messages) = years_by_stations(maxima), tail_of(maxima, tail)
     for message in messages:
         warn(message)
     years = divide(network, train, forward, seed)

@@ -21,7 +21,7 @@ class Split:
     test: pd.DataFrame
 
 
-def read_network(maxima: Any) -> pd.DataFrame:
+def years_by_stations(maxima: Any) -> pd.DataFrame:
     """Years by stations, in order of year, from a wide or a long table."""
     table = as_frame(_widened(maxima))
     check_years(table, years_at(table.index, np.arange(len(table))))

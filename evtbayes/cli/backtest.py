@@ -24,7 +24,6 @@ _PICTURES = ("png", "svg", "pdf")
 
 
 def run(options: Namespace) -> str:
-
     picture = options.plot and os.path.splitext(options.plot)[1][1:].lower()
     if options.plot and picture not in _PICTURES:
         raise DataError("The name given to --plot must end in .png, .svg or .pdf.")

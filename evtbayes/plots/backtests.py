@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from evtbayes.answers.periods import rows_of_period
 from evtbayes.errors import DataError
 from evtbayes.plots import style
 
@@ -47,11 +48,8 @@ def backtest_scores(table: pd.DataFrame, ax: Axes | None = None, *, period: floa
         or "split" not in table.attrs
     ):
         raise DataError("Give the table of eb.backtest, as it came.")
-    periods = table.index.unique("period")
-    period = periods.max() if period is None else period
-    if period not in periods:
-        raise DataError(f"The backtest has the periods {', '.join(f'{each:g}' for each in periods)} only.")
-    rows, ax = table.xs(period, level="period"), style.axes_for(ax)
+    period, rows = rows_of_period(table, period, "backtest")
+    ax = style.axes_for(ax)
     ax.axvline(1, color=style.ink(), linewidth=0.8)
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     looks = zip(
